@@ -1,0 +1,53 @@
+// Package testenv finds what some tests need from outside the repository. Such
+// a test skips on a user's machine when its need is not met, and fails in CI.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Data returns the path of a file or folder of real data. The data lives in
+// $FPKI_TEST_DATA, or else in shared/data beside the checkout.
+func Data(tb testing.TB, path string) string {
+	tb.Helper()
+	dir := os.Getenv("FPKI_TEST_DATA")
+	if dir == "" {
+		dir = filepath.Join(Checkout(), "..", "shared", "data")
+	}
+	path = filepath.Join(dir, filepath.FromSlash(path))
+	if _, err := os.Stat(path); err != nil {
+		lacking(tb, "real data (set FPKI_TEST_DATA): "+err.Error())
+	}
+	return path
+}
+
+// Program returns the path of an installed program.
+func Program(tb testing.TB, name string) string {
+	tb.Helper()
+	for _, candidate := range []string{name, "/usr/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	lacking(tb, "the program "+name+", which .ci/run installs")
+	return ""
+}
+
+// Checkout returns the top folder of the repository.
+func Checkout() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
+}
+
+func lacking(tb testing.TB, what string) {
+	tb.Helper()
+
+	if os.Getenv("CI") != "" {
+		tb.Fatalf("this test needs %s", what)
+	}
+	tb.Skipf("this test needs %s", what)
+}
