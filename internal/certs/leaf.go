@@ -53,6 +53,12 @@ func (l *Leaf) IsPrecert() bool {
 	return extensionValue(l.Certificate, oidPoison) != nil
 }
 
+// Unhandled returns the critical extensions that make the leaf invalid: those
+// that Go does not know, less the poison.
+func (l *Leaf) Unhandled() []asn1.ObjectIdentifier {
+	return slices.DeleteFunc(slices.Clone(l.UnhandledCriticalExtensions), oidPoison.Equal)
+}
+
 // IsPrecertSigner reports whether c has the extended key usage that lets it
 // sign precertificates on behalf of its own issuer.
 func IsPrecertSigner(c *x509.Certificate) bool {

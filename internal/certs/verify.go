@@ -22,7 +22,7 @@ func (l *Leaf) Verify(intermediates []*x509.Certificate, anchorSPKI []byte, at t
 		return errors.New("no time to validate the chain at") // Go would use the system's clock
 	}
 	leaf := *l.Certificate
-	leaf.UnhandledCriticalExtensions = slices.DeleteFunc(slices.Clone(leaf.UnhandledCriticalExtensions), oidPoison.Equal)
+	leaf.UnhandledCriticalExtensions = l.Unhandled()
 	if l.Signer != nil {
 		if err := l.verifySigner(&leaf, at); err != nil {
 			return err
