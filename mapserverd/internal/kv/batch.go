@@ -1,0 +1,102 @@
+package kv
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// maxBatch keeps well clear of the 4 GB at which Pebble panics.
+const maxBatch = 1 << 30
+
+type batch struct {
+	store  *store
+	writes *pebble.Batch // nil once ended
+}
+
+func (b *batch) Get(dst, key []byte) ([]byte, bool, error) {
+	if b.writes == nil {
+		return dst, false, ErrClosed
+	}
+	return get(b.writes, dst, key)
+}
+
+func (b *batch) Scan(start, end []byte, visit func(key, value []byte) error) error {
+	if b.writes == nil {
+		return ErrClosed
+	}
+	return scan(b.writes, start, end, visit)
+}
+
+func (b *batch) Set(key, value []byte) error {
+	if err := b.room(len(key) + len(value)); err != nil {
+		return err
+	}
+	return b.writes.Set(key, value, nil)
+}
+
+func (b *batch) Delete(key []byte) error {
+	if err := b.room(len(key)); err != nil {
+		return err
+	}
+	return b.writes.Delete(key, nil)
+}
+
+func (b *batch) DeleteRange(start, end []byte) error {
+	if err := b.room(len(start) + len(end)); err != nil {
+		return err
+	}
+	if end == nil {
+		return errors.New("a range to delete needs an end")
+	}
+	if bytes.Compare(start, end) >= 0 {
+		return nil
+	}
+	return b.writes.DeleteRange(start, end, nil)
+}
+
+func (b *batch) room(n int) error {
+	if b.writes == nil {
+		return ErrClosed
+	}
+	if n > maxBatch-b.Size() {
+		return fmt.Errorf("the batch is larger than %d bytes", maxBatch)
+	}
+	return nil
+}
+
+func (b *batch) Size() int {
+	if b.writes == nil {
+		return 0
+	}
+	return b.writes.Len()
+}
+
+func (b *batch) Commit() error {
+	if b.writes == nil {
+		return ErrClosed
+	}
+	defer b.Close()
+	s := b.store
+	if err := s.files.err(); err != nil || b.writes.Empty() {
+		return err
+	}
+	if err := b.writes.Commit(pebble.Sync); err != nil {
+		s.files.blow(err)
+	}
+	if err := s.files.err(); err != nil {
+		return err
+	}
+	s.publish(s.newView())
+	return nil
+}
+
+func (b *batch) Close() {
+	if b.writes != nil {
+		_ = b.writes.Close() // fails only the second time
+		b.writes = nil
+		b.store.writer.Unlock()
+	}
+}

@@ -1,0 +1,114 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+type store struct {
+	db    *pebble.DB
+	lock  *pebble.Lock
+	files *fuse
+
+	writer sync.Mutex     // held by the open batch
+	views  sync.WaitGroup // those still in use
+
+	mu      sync.RWMutex
+	current *view // nil once closed
+}
+
+// Open opens the store in dir, and makes both if need be.
+func Open(dir string, opts Options) (Store, error) {
+	s, err := openFolder(dir, opts)
+	if err != nil {
+		return nil, fmt.Errorf("cannot open the store in %s: %w", dir, err)
+	}
+	return s, nil
+}
+
+func openFolder(dir string, opts Options) (*store, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	// Within one process, Pebble tells locks apart by their paths.
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	if dir, err = filepath.EvalSymlinks(dir); err != nil {
+		return nil, err
+	}
+	return open(vfs.Default, dir, opts)
+}
+
+func open(disk vfs.FS, dir string, opts Options) (*store, error) {
+	lock, err := pebble.LockDirectory(dir, disk)
+	if err != nil {
+		if _, noFile := errors.AsType[*fs.PathError](err); noFile {
+			return nil, err
+		}
+		return nil, fmt.Errorf("%w (%w)", ErrLocked, err)
+	}
+	s := &store{lock: lock, files: newFuse(disk, opts.Intercept)}
+	p := opts.pebble(s.files)
+	p.Lock = lock
+	if s.db, err = pebble.Open(dir, p); err != nil {
+		return nil, errors.Join(s.files.err(), err, lock.Close())
+	}
+	s.current = s.newView()
+	if err := s.files.err(); err != nil {
+		_ = s.Close() // the fault says more
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *store) Snapshot() (Snapshot, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.current == nil {
+		return nil, ErrClosed
+	}
+	s.current.users.Add(1)
+	return &snapshot{view: s.current}, nil
+}
+
+func (s *store) Begin() (Batch, error) {
+	s.writer.Lock()
+	err := s.files.err()
+	if s.current == nil { // changes only under the writer's lock
+		err = ErrClosed
+	}
+	if err != nil {
+		s.writer.Unlock()
+		return nil, err
+	}
+	return &batch{store: s, writes: s.db.NewIndexedBatch()}, nil
+}
+
+// publish gives new readers another view. The caller is the writer.
+func (s *store) publish(next *view) {
+	s.mu.Lock()
+	last := s.current
+	s.current = next
+	s.mu.Unlock()
+	last.release()
+}
+
+func (s *store) Close() error {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	if s.current == nil {
+		return nil
+	}
+	s.publish(nil)
+	s.views.Wait()
+	return errors.Join(s.db.Close(), s.lock.Close())
+}
