@@ -1,0 +1,92 @@
+package trustpkg
+
+import (
+	"crypto/x509"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/policy"
+)
+
+// everyName is the name of the rule for every public name.
+const everyName = "*"
+
+// A Trust is a checked package, ready for lookups. It is safe for concurrent
+// use. What its methods return is shared, and must not be changed.
+type Trust struct {
+	cas    *caSet
+	maps   []*Server
+	rules  []*Effective
+	byName map[string]*Effective
+}
+
+// An Effective is a rule as it applies to one of its names, with all that it
+// inherits filled in. [Rule] describes the fields.
+type Effective struct {
+	Name  string // the rule's name that matched, or "*"
+	Place string // such as "trust.yaml:12", or "" for a rule written in code
+
+	// No key in Distrusted is in one of the other two.
+	HighlyTrusted, Distrusted, Exempt []policy.KeyHash
+
+	NoDowngrade, OwnerPolicies, ReportOnly bool
+
+	Policy           policy.Policy
+	SubdomainsSetFor []string // the names of the rule that set Policy.Subdomains
+
+	Maps                     []*Server
+	Quorum                   int
+	Fail                     FailMode
+	PlainHTTP                PlainHTTPMode
+	Timeout, Refresh, MaxAge time.Duration
+}
+
+// Compile checks the package and resolves its rules. Later changes to the
+// package do not affect the result.
+func (p *Package) Compile() (*Trust, error) {
+	if p == nil {
+		return nil, errors.New("trust package: the package is nil")
+	}
+	t := &Trust{byName: map[string]*Effective{}}
+	var err error
+	if t.cas, err = compileCAs(p.CAs); err != nil {
+		return nil, err
+	}
+	if t.maps, err = compileMaps(p.Maps); err != nil {
+		return nil, err
+	}
+	if err := t.compileRules(p.Rules); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// RuleFor returns the most specific rule for a name, or nil if it has none. The
+// name must be in lower case, with A-labels and without a trailing dot.
+func (t *Trust) RuleFor(name string) *Effective {
+	for n := name; n != ""; n = names.Parent(n) {
+		if rule := t.byName[n]; rule != nil && n != everyName {
+			return rule
+		}
+	}
+	if rule := t.byName[everyName]; rule != nil && names.IsPublic(name) {
+		return rule
+	}
+	return nil
+}
+
+// Rules returns one rule for each name in the package's rules, in their order.
+func (t *Trust) Rules() []*Effective { return slices.Clone(t.rules) }
+
+// Maps returns all the maps, sorted by name.
+func (t *Trust) Maps() []*Server { return slices.Clone(t.maps) }
+
+// CAName returns the package's name for the CA that has a key, or "". Of several
+// CAs it picks the one with the fewest keys.
+func (t *Trust) CAName(key policy.KeyHash) string { return t.cas.names[key] }
+
+// CACertificate returns a certificate for a key of one of the package's CAs, or
+// nil if neither the package nor Mozilla's roots have one.
+func (t *Trust) CACertificate(key policy.KeyHash) *x509.Certificate { return t.cas.certificates[key] }
