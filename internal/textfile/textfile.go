@@ -1,0 +1,106 @@
+// Package textfile reads text as people save it. Call Read for a file, Decode for
+// bytes and NewReader for a stream. Each gives UTF-8 with "\n" line ends and no
+// byte-order mark, from UTF-8, UTF-16 or UTF-32 with any kind of line end.
+//
+// Bytes of a legacy code page pass through unchanged, since the page cannot be
+// known: they are harmless in a comment, and the parser refuses them elsewhere.
+// Decoding damages binary data, so ask IsDER first where a file may be either.
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+)
+
+// Read returns the decoded text of a file of at most limit bytes.
+func Read(path string, limit int64) ([]byte, error) {
+	data, err := ReadRaw(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	return Decode(data), nil
+}
+
+// ReadRaw is Read without the decoding. It reads pipes too.
+func ReadRaw(path string, limit int64) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, limit+1))
+	if err != nil {
+		return nil, err
+	}
+	if int64(len(data)) > limit {
+		return nil, fmt.Errorf("%s: the file is over the limit of %d bytes", path, limit)
+	}
+	return data, nil
+}
+
+// Decode returns the decoded text in a new slice.
+func Decode(data []byte) []byte {
+	// Memory cannot fail to be read, and the decoders replace what is malformed.
+	text, _ := io.ReadAll(NewReader(bytes.NewReader(data)))
+	return text
+}
+
+// NewReader returns a reader of the decoded text. It reads the start of r at once.
+func NewReader(r io.Reader) io.Reader {
+	head, err := io.ReadAll(io.LimitReader(r, sampleSize))
+	if err != nil {
+		r = failed{err}
+	} else if len(head) < sampleSize {
+		r = failed{io.EOF}
+	}
+	r = io.MultiReader(bytes.NewReader(head), r)
+	if e := detect(head); e != nil {
+		r = e.NewDecoder().Reader(r)
+	}
+	return &lineEnds{in: bufio.NewReader(r), atStart: true}
+}
+
+// failed repeats an error that was met while reading ahead.
+type failed struct{ err error }
+
+func (f failed) Read([]byte) (int, error) { return 0, f.err }
+
+// lineEnds drops the byte-order mark and turns CRLF and CR into LF.
+type lineEnds struct {
+	in               *bufio.Reader
+	atStart, afterCR bool
+}
+
+func (l *lineEnds) Read(p []byte) (int, error) {
+	// Some programs add a mark to a file that has one.
+	for l.atStart {
+		next, err := l.in.Peek(len(mark))
+		if l.atStart = string(next) == mark; l.atStart {
+			_, err = l.in.Discard(len(mark))
+		}
+		if err != nil && err != io.EOF {
+			return 0, err
+		}
+	}
+	for {
+		n, err := l.in.Read(p)
+		if n == 0 || !l.afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
+			return n, err
+		}
+		kept := p[:0]
+		for _, c := range p[:n] {
+			if c == '\r' {
+				kept = append(kept, '\n')
+			} else if c != '\n' || !l.afterCR {
+				kept = append(kept, c)
+			}
+			l.afterCR = c == '\r'
+		}
+		if len(kept) > 0 || err != nil {
+			return len(kept), err
+		}
+	}
+}
