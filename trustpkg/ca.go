@@ -2,11 +2,13 @@ package trustpkg
 
 import (
 	"crypto/x509"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/fpki-go/fpki/internal/certfile"
 	"github.com/fpki-go/fpki/internal/roots"
 	"github.com/fpki-go/fpki/internal/spelling"
 	"github.com/fpki-go/fpki/policy"
@@ -53,6 +55,13 @@ func (s *caSet) resolve(ca CA, mozilla func() []*x509.Certificate) ([]policy.Key
 			return nil, ca.origin.errorf("the certificate %.200q is not a CA's", c.Subject)
 		}
 	}
+	for _, path := range ca.Files {
+		read, err := readCAFile(path)
+		if err != nil {
+			return nil, ca.origin.at("files", path).errorf("%w", err)
+		}
+		certificates = append(certificates, read...)
+	}
 	var keys []policy.KeyHash
 	for _, text := range ca.Keys {
 		key, err := policy.ParseKeyHash(text)
@@ -79,6 +88,23 @@ func (s *caSet) resolve(ca CA, mozilla func() []*x509.Certificate) ([]policy.Key
 		}
 	}
 	return distinct(keys), nil
+}
+
+func readCAFile(path string) ([]*x509.Certificate, error) {
+	f, err := certfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	certificates, err := f.Certificates()
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range certificates {
+		if !canIssue(c) {
+			return nil, fmt.Errorf("%s: the certificate %.200q is not a CA's: keep only the root or intermediate", path, c.Subject)
+		}
+	}
+	return certificates, nil
 }
 
 func selectRoots(ca CA, all []*x509.Certificate) ([]*x509.Certificate, error) {

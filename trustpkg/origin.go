@@ -3,6 +3,8 @@ package trustpkg
 import (
 	"cmp"
 	"fmt"
+
+	"github.com/fpki-go/fpki/internal/yamlfile"
 )
 
 // An origin says where a CA, map or rule was written. Each has its own, so that
@@ -15,6 +17,24 @@ type origin struct {
 
 // A spot is a field, or an item in a field's list.
 type spot struct{ field, item string }
+
+func originOf(v yamlfile.Value) origin { return origin{place: v.Place(), places: map[spot]string{}} }
+
+// read reads the fields of v, and notes their places.
+func (o origin) read(v yamlfile.Value, readers yamlfile.Fields) {
+	v.Fields(readers)
+	for name, field := range v.Entries() {
+		o.places[spot{name, ""}] = field.Place()
+	}
+}
+
+// list reads the items of a field, and notes their places.
+func (o origin) list(field string, v yamlfile.Value) []string {
+	for _, item := range v.List() {
+		o.places[spot{field, item.Text()}] = item.Place()
+	}
+	return v.Strings()
+}
 
 func (o origin) labelled(format string, key any) origin {
 	o.label = "trust package: " + fmt.Sprintf(format, key)

@@ -29,6 +29,9 @@ type Package struct {
 
 // A CA is a set of keys: all that its fields give, and at least one.
 type CA struct {
+	// Files are the paths of PEM, DER or PKCS #7 files of roots or intermediates,
+	// which Compile reads.
+	Files []string
 	// Certificates are roots or intermediates.
 	Certificates []*x509.Certificate
 	// Keys are hashes of a SubjectPublicKeyInfo, as policy.ParseKeyHash reads them.

@@ -46,7 +46,7 @@ func (t *Trust) newLayer(r Rule) (*layer, error) {
 	if l.exempt, err = t.cas.keysOf(r.Exempt, "exempt", r.origin); err != nil {
 		return nil, err
 	}
-	if l.policy, err = r.Policy.resolve(t.cas, r.origin); err != nil {
+	if l.policy, err = r.Policy.resolve(t.cas, r.origin, false); err != nil {
 		return nil, err
 	}
 	if l.maps, err = t.mapsOf(r); err != nil {
