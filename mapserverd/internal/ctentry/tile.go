@@ -8,12 +8,21 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// TileWidth is the number of entries in a full tile.
-const TileWidth = 256
+const (
+	// TileWidth is the number of entries in a full tile.
+	TileWidth = 256
+
+	// MaxTileSize is the most bytes in a tile, uncompressed. Real ones have
+	// under a megabyte.
+	MaxTileSize = 64 << 20
+)
 
 // ParseTile reads an uncompressed data tile (c2sp.org/static-ct-api), full or
 // partial. The caller knows from the tile's path how many entries to expect.
 func ParseTile(tile []byte) ([]Entry, error) {
+	if len(tile) > MaxTileSize {
+		return nil, fmt.Errorf("the tile is larger than %d MiB", MaxTileSize>>20)
+	}
 	var entries []Entry
 	for s := cryptobyte.String(tile); !s.Empty(); {
 		offset := len(tile) - len(s)
@@ -22,7 +31,7 @@ func ParseTile(tile []byte) ([]Entry, error) {
 		}
 		var e Entry
 		if err := e.readTileLeaf(&s); err != nil {
-			return nil, fmt.Errorf("entry %d of the tile, at byte %d: %w", len(entries), offset, err)
+			return nil, fmt.Errorf("entry %d, at byte %d: %w", len(entries)+1, offset, err)
 		}
 		entries = append(entries, e)
 	}
