@@ -21,6 +21,9 @@ type List struct {
 	version string
 	rules   map[string]kind // by the rule's name, less any "*." or "!"
 	tlds    map[string]bool
+
+	// An exception rule makes its parent the suffix of all below it.
+	aboveException map[string]bool
 }
 
 // A kind is the set of rules about one name.
@@ -57,10 +60,13 @@ func Default() *List {
 }
 
 func newList(size int) *List {
-	return &List{rules: make(map[string]kind, size), tlds: make(map[string]bool)}
+	return &List{rules: make(map[string]kind, size), tlds: make(map[string]bool), aboveException: make(map[string]bool)}
 }
 
 func (l *List) add(name string, rule kind, private bool) {
+	if rule == exception {
+		l.aboveException[names.Parent(name)] = true
+	}
 	if private {
 		rule <<= privateShift
 	}
@@ -94,7 +100,7 @@ func (l *List) Fileable(pattern string) bool {
 // exception to that rule, its own flags have the last word.
 func (l *List) Flags(name string) (isSuffix, childrenAreSuffixes bool) {
 	own, parent := l.rules[name], names.Parent(name)
-	isSuffix = !own.has(exception) && (own.has(plain) || parent == "" || l.rules[parent].has(wildcard))
+	isSuffix = !own.has(exception) && (own.has(plain) || parent == "" || l.rules[parent].has(wildcard) || l.aboveException[name])
 	return isSuffix, own.has(wildcard)
 }
 

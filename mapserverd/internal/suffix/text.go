@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/textfile"
 )
 
 // The comments that have a meaning in the standard file.
@@ -33,7 +34,7 @@ func Parse(data []byte) (*List, error) {
 	}
 	p := parser{list: newList(0)}
 	number := 0
-	for line := range strings.Lines(strings.TrimPrefix(string(data), "\ufeff")) {
+	for line := range strings.Lines(string(textfile.Decode(data))) {
 		number++
 		if err := p.line(strings.TrimSpace(line)); err != nil {
 			return nil, fmt.Errorf("line %d of the suffix list: %w", number, err)
