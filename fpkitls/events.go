@@ -1,0 +1,47 @@
+package fpkitls
+
+// An Event is a [Verdict], a [MapFault] or a [CacheFault]; later releases may add
+// kinds. A Verdict is passed on for each handshake and each request in the clear,
+// and when the verdict on an open connection has changed.
+type Event interface {
+	String() string
+	event()
+}
+
+// A MapFault is a failed fetch from a map. Another way to that map, another map
+// or the cache may have made up for it.
+type MapFault struct {
+	Map  string // its name in the trust package
+	Name string // what it was asked about
+	Err  error
+}
+
+// A CacheFault is memory that is damaged or full, or a write to the cache folder
+// that failed.
+type CacheFault struct {
+	Name string // whose memory it is, if that is known
+	Err  error
+}
+
+func (Verdict) event()    {}
+func (MapFault) event()   {}
+func (CacheFault) event() {}
+
+func (f MapFault) String() string {
+	return "map " + f.Map + ", asked about " + f.Name + ": " + f.Err.Error()
+}
+func (f CacheFault) String() string { return f.Err.Error() }
+
+func (v *Verifier) emit(e Event) {
+	for _, handle := range v.events {
+		handle(e)
+	}
+}
+
+// report passes a verdict on, and returns it with its error.
+func (v *Verifier) report(verdict Verdict) (Verdict, error) {
+	if len(v.events) > 0 { // or it would be copied to the heap for nothing
+		v.emit(verdict)
+	}
+	return verdict, verdict.err()
+}

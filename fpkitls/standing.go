@@ -1,0 +1,102 @@
+package fpkitls
+
+import (
+	"bytes"
+	"crypto/x509"
+	"sync/atomic"
+	"time"
+	"unique"
+
+	"github.com/fpki-go/fpki/cache"
+)
+
+// maxVerdicts is how many sets of chains keep their verdict for one name.
+const maxVerdicts = 8
+
+// judged is a verdict that can be given again without weighing anything.
+type judged struct {
+	site    *site
+	trust   *trust
+	leaf    []byte                    // nil for plain HTTP
+	above   [][]unique.Handle[string] // the rest of each chain, shared among all names
+	verdict Verdict
+
+	from, until time.Time
+	memory      cache.Watch
+	ended       atomic.Bool
+}
+
+// standing returns the last verdict on these chains, whether or not it stands.
+func (v *Verifier) standing(s subject, chains [][]*x509.Certificate) *judged {
+	if site := v.sites.find(s.name); site != nil {
+		for _, j := range site.all() {
+			if j.isFor(chains) {
+				return j
+			}
+		}
+	}
+	return nil
+}
+
+func (j *judged) isFor(chains [][]*x509.Certificate) bool {
+	if len(chains) != len(j.above) {
+		return false
+	}
+	for i, chain := range chains {
+		if len(chain) != 1+len(j.above[i]) || !bytes.Equal(chain[0].Raw, j.leaf) {
+			return false
+		}
+		for k, ca := range j.above[i] {
+			if ca.Value() != string(chain[1+k].Raw) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// stands reports whether the verdict can be given again, and notes that use.
+func (j *judged) stands(v *Verifier, s subject) bool {
+	now := v.now()
+	if !now.Before(j.until) || now.Before(j.from) || j.trust != s.trust || j.ended.Load() || j.memory.Changed() || v.closed.Load() {
+		return false
+	}
+	j.site.touch()
+	if due := j.site.refresh.Load(); due != nil && !now.Before(*due) {
+		v.fetchAhead(s, j.site)
+	}
+	return true
+}
+
+// keep makes a hearing the standing verdict on some chains.
+func (v *Verifier) keep(s subject, chains [][]*x509.Certificate, h *hearing) *judged {
+	j := &judged{trust: s.trust, verdict: s.verdict(&h.Result), from: v.now(), until: h.until, memory: h.memory}
+	j.verdict.Root, j.verdict.Maps = rootName(chains), h.maps
+	if v.closed.Load() {
+		return j
+	}
+	for _, chain := range chains {
+		var above []unique.Handle[string]
+		for _, ca := range chain[1:] {
+			above = append(above, unique.Make(string(ca.Raw)))
+		}
+		j.above = append(j.above, above)
+	}
+	if len(chains) > 0 {
+		j.leaf = bytes.Clone(chains[0][0].Raw) // not the whole handshake that it points into
+	}
+	j.site = v.sites.get(s.name)
+	j.site.wanted.Store(true)
+	v.planRefresh(s, j.site, h.refresh)
+
+	j.site.mu.Lock()
+	defer j.site.mu.Unlock()
+	list := []*judged{j}
+	for _, other := range j.site.all() {
+		if !other.isFor(chains) && len(list) < maxVerdicts {
+			list = append(list, other)
+		}
+	}
+	j.site.verdicts.Store(&list)
+	return j
+}

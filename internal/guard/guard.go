@@ -1,0 +1,155 @@
+// Package guard is what the HTTP transports do around each request, whatever the
+// protocol under them. Call New with a way to make the inner transport.
+//
+// A verdict can turn while a connection is open, and neither net/http nor
+// quic-go lets an outsider take one connection out of a pool. So before a request
+// the guard rechecks the chains that the host's connections have shown, and if one
+// is refused it moves on to a new inner transport. Requests under way finish on
+// the old one. That record of chains may miss a connection, so the one that the
+// request gets is checked as well, and closed if it is refused.
+package guard
+
+import (
+	"errors"
+	"net/http"
+	"sync"
+	"sync/atomic"
+
+	"github.com/fpki-go/fpki/fpkitls"
+)
+
+// maxRetired is how many old inner transports still have their idle connections closed.
+const maxRetired = 16
+
+// An Inner is a transport whose handshakes make the check, and which calls
+// httptrace's GotConn before it sends a request.
+type Inner interface {
+	http.RoundTripper
+	CloseIdleConnections()
+}
+
+// Config says what a Guard protects.
+type Config struct {
+	Verifier   *fpkitls.Verifier
+	ServerName string // from the tls.Config, where it overrides the URL's host
+	NewInner   func() Inner
+}
+
+// A Guard is an http.RoundTripper.
+type Guard struct {
+	Config
+	pool atomic.Pointer[pool]
+
+	mu      sync.Mutex
+	retired []Inner
+}
+
+// A pool is an inner transport with what its connections have shown.
+type pool struct {
+	Inner
+	hosts *hosts
+}
+
+// New returns a Guard.
+func New(config Config) *Guard {
+	g := &Guard{Config: config}
+	g.pool.Store(&pool{g.NewInner(), newHosts()})
+	return g
+}
+
+// RoundTrip implements http.RoundTripper.
+func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
+	if req.URL == nil || req.URL.Scheme != "https" && req.URL.Scheme != "http" {
+		return g.pool.Load().RoundTrip(req) // which has the words for it
+	}
+	if req.URL.Scheme == "http" {
+		verdict, upgrade, err := g.Verifier.CheckPlain(req.Context(), req.URL.Hostname())
+		switch {
+		case err != nil:
+			return nil, fail(req, err)
+		case !upgrade:
+			return g.pool.Load().RoundTrip(req.WithContext(&attempt{Context: req.Context(), verdict: verdict, judged: true}))
+		}
+		req = upgraded(req)
+	}
+	resp, again, err := g.send(req)
+	if again {
+		if req = rewound(req); req != nil {
+			resp, _, err = g.send(req)
+		}
+	}
+	return resp, err
+}
+
+// send makes one attempt, and reports whether the refusal was of a certificate
+// that the server may have replaced since.
+func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) {
+	name := g.ServerName
+	if name == "" {
+		name = req.URL.Hostname()
+	}
+	p, err := g.soundPool(req, name)
+	if err != nil {
+		return nil, false, fail(req, err)
+	}
+	a := newAttempt(g, p, req)
+	resp, err := p.RoundTrip(req.WithContext(a))
+	if err == nil {
+		return resp, false, nil
+	}
+	refusal, refused := errors.AsType[*fpkitls.RefusalError](err)
+	switch {
+	case refused:
+		return nil, refusal.Resumed, err // crypto/tls has thrown the session away
+	case a.stopped != nil:
+		return nil, req.Context().Err() == nil, a.stopped
+	}
+	return nil, false, g.Verifier.Explain(name, err)
+}
+
+// soundPool returns a pool in which no connection to the host is known to be refused.
+func (g *Guard) soundPool(req *http.Request, name string) (*pool, error) {
+	p := g.pool.Load()
+	shown := p.hosts.shown(req.URL.Host)
+	if len(shown) == 0 {
+		g.Verifier.Prefetch(name)
+	}
+	for _, cs := range shown {
+		if _, err := g.Verifier.Recheck(req.Context(), cs); isRefusal(err) {
+			return g.retire(p), nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+// retire replaces a pool, unless that has been done, and returns the current one.
+func (g *Guard) retire(p *pool) *pool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.pool.Load() == p {
+		g.pool.Store(&pool{g.NewInner(), newHosts()})
+		g.retired = append(g.retired, p.Inner)
+		for _, old := range g.retired {
+			old.CloseIdleConnections()
+		}
+		g.retired = g.retired[max(len(g.retired)-maxRetired, 0):]
+	}
+	return g.pool.Load()
+}
+
+// CloseIdleConnections closes the connections that carry no request.
+func (g *Guard) CloseIdleConnections() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, old := range g.retired {
+		old.CloseIdleConnections()
+	}
+	g.pool.Load().CloseIdleConnections()
+}
+
+func isRefusal(err error) bool {
+	_, refused := errors.AsType[*fpkitls.RefusalError](err)
+	return refused
+}
