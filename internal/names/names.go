@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/net/idna"
 )
@@ -43,11 +44,17 @@ func NormalizePattern(pattern string) (string, error) {
 	if err != nil || !wildcard {
 		return n, err
 	}
+	if len(n) > MaxLength-len("*.") {
+		return "", fmt.Errorf("%.300q is not a host name: it is longer than %d bytes", pattern, MaxLength)
+	}
 	return "*." + n, nil
 }
 
 func normalize(name string) (string, error) {
 	if strings.ContainsFunc(name, func(r rune) bool { return r >= 0x80 }) {
+		if !utf8.ValidString(name) {
+			return "", errors.New("it is not UTF-8") // idna would encode the stray bytes as U+FFFD
+		}
 		var err error
 		if name, err = lookup.ToASCII(name); err != nil {
 			return "", err
@@ -61,10 +68,7 @@ func normalize(name string) (string, error) {
 }
 
 func isIP(name string) bool {
-	if name == "" {
-		return false
-	}
-	if last := name[len(name)-1]; (last < '0' || last > '9') && !strings.Contains(name, ":") {
+	if strings.TrimLeft(name, "0123456789.") != "" && !strings.Contains(name, ":") {
 		return false // spares the common case an error value
 	}
 	_, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(name, "["), "]"))

@@ -1,10 +1,6 @@
 package names
 
-import (
-	"strings"
-
-	"golang.org/x/net/publicsuffix"
-)
+import "strings"
 
 // Parent returns name less its first label, or "" for a single label.
 func Parent(name string) string {
@@ -49,20 +45,4 @@ func Split(name string) (label, parent string) {
 		return name, ""
 	}
 	return label, parent
-}
-
-// IsPublic reports whether name lies under a top-level domain of the public
-// DNS. Single labels and names under .internal, .local or .test do not.
-func IsPublic(name string) bool {
-	dot := strings.LastIndexByte(name, '.')
-	if dot < 0 || name[dot+1:] == "onion" || Within(name, "home.arpa") {
-		return false // the list has these two, but DNS must not be asked about them
-	}
-	// The name's own suffix may be privately run, and some top-level domains are
-	// listed only by a wildcard or by their second level, so ask in three ways.
-	if _, icann := publicsuffix.PublicSuffix("_._" + name[dot:]); icann {
-		return true
-	}
-	suffix, icann := publicsuffix.PublicSuffix(name)
-	return icann || strings.Contains(suffix, ".")
 }
