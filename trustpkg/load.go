@@ -3,6 +3,7 @@ package trustpkg
 import (
 	"path/filepath"
 	"strings"
+	"unicode"
 
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/yamlfile"
@@ -64,7 +65,14 @@ func readCA(v yamlfile.Value, dir string) CA {
 	ca.origin.read(v, yamlfile.Fields{
 		"files": func(v yamlfile.Value) {
 			for _, item := range v.List() {
-				certificates, err := readCAFile(relativeTo(dir, item.Text()))
+				path := item.Text()
+				if strings.ContainsFunc(path, unicode.IsControl) {
+					item.Failf("%q has a control character: in double quotes, write / and not \\", path)
+				}
+				if item.Err() != nil {
+					return
+				}
+				certificates, err := readCAFile(relativeTo(dir, path))
 				if err != nil {
 					item.Failf("%w", err)
 				}

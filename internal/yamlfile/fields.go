@@ -76,6 +76,9 @@ func (v Value) entries() (own []Value) {
 	for pair := range slices.Chunk(v.node.Content, 2) {
 		key := Value{doc: v.doc, node: resolve(pair[0]), line: pair[0].Line}
 		e := Value{doc: v.doc, node: resolve(pair[1]), field: key.Text(), line: key.line}
+		if strings.HasPrefix(key.node.Value, noBreakSpace) {
+			key.Failf(noBreakAdvice) // it looks indented, but belongs to an outer mapping
+		}
 		if first, repeated := lines[e.field]; repeated {
 			key.Failf("%.100q is here twice, first on line %d: keep one", e.field, first)
 		}

@@ -11,6 +11,11 @@ import (
 	"unicode"
 )
 
+const (
+	noBreakSpace  = "\u00a0"
+	noBreakAdvice = "the line has a no-break space, as text copied from a web page does: use plain spaces"
+)
+
 // jsonAsYAML respells the valid JSON that the YAML parser would refuse: tabs
 // between values, and escapes such as \/ and surrogate pairs. Lines are kept.
 func jsonAsYAML(text []byte) []byte {
@@ -50,8 +55,8 @@ func advise(line, problem string) string {
 	switch {
 	case strings.Contains(indent, "\t"):
 		return "the line is indented with a tab, which YAML forbids: use spaces"
-	case strings.Contains(line, "\u00a0"):
-		return "the line has a no-break space, as text copied from a web page does: use plain spaces"
+	case strings.Contains(line, noBreakSpace):
+		return noBreakAdvice
 	case strings.Contains(line, "*") && (strings.Contains(problem, "alphabetic or numeric") || strings.Contains(problem, "unknown anchor")):
 		return `a value that begins with * needs quotes, as in "*", unless it is the alias of an earlier anchor`
 	case strings.Contains(problem, "expected key"), strings.Contains(problem, "'-' indicator"), strings.Contains(problem, "not allowed in this context"):
