@@ -69,7 +69,8 @@ func (r *Reader) Leave(outer Scope) {
 func (r *Reader) Raw(tag Tag, name string) []byte {
 	before := r.s
 	r.contents(tag, name)
-	return before[:len(before)-len(r.s)]
+	n := len(before) - len(r.s)
+	return before[:n:n]
 }
 
 // Bytes reads an OCTET STRING.

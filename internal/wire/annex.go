@@ -66,6 +66,9 @@ func (a *Annex) Marshal() []byte {
 
 // ParseAnnex reads an annex.
 func ParseAnnex(blob []byte) (*Annex, error) {
+	if len(blob) > MaxAnnex {
+		return nil, fmt.Errorf("bad annex: it is larger than %d bytes", MaxAnnex)
+	}
 	a, r := new(Annex), der.NewReader(blob)
 	annex := r.Enter(der.Sequence, "annex")
 	a.SuffixVersion = string(r.Bytes("suffix list's version"))

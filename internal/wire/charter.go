@@ -84,6 +84,9 @@ func (c *Charter) Marshal() []byte {
 // ParseCharter reads a charter. A field that it does not know is an error, as
 // it might narrow what the map covers.
 func ParseCharter(blob []byte) (*Charter, error) {
+	if len(blob) > MaxCharter {
+		return nil, fmt.Errorf("bad charter: it is larger than %d bytes", MaxCharter)
+	}
 	c, r := new(Charter), der.NewReader(blob)
 	in := r.Enter(der.Sequence, "charter")
 	r.Version(Version)

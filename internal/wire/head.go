@@ -60,6 +60,9 @@ func (h *Head) Sign(signers ...note.Signer) ([]byte, error) {
 		}
 		b = append(binary.BigEndian.AppendUint32(b, s.KeyHash()), sig...)
 	}
+	if _, err := ParseHead(b); err != nil { // no client would take it
+		return nil, err
+	}
 	return b, nil
 }
 
