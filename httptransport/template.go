@@ -1,10 +1,14 @@
 package httptransport
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"slices"
+
+	"github.com/fpki-go/fpki/internal/guard"
 )
 
 // templateOf returns the settings of base, with its choice of protocols spelled
@@ -31,6 +35,11 @@ func templateOf(base *http.Transport) (*http.Transport, error) {
 	t.TLSNextProto = nil
 	if c := t.TLSClientConfig; c != nil && !t.Protocols.HTTP2() {
 		c.NextProtos = slices.DeleteFunc(slices.Clone(c.NextProtos), func(p string) bool { return p == "h2" })
+	}
+	if dial := t.DialContext; dial != nil {
+		t.DialContext = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			return dial(guard.ForDial(ctx), network, addr)
+		}
 	}
 	return t, nil
 }

@@ -3,9 +3,9 @@ package guard
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"net/http"
 	"net/http/httptrace"
+	"sync/atomic"
 
 	"github.com/fpki-go/fpki/fpkitls"
 )
@@ -14,10 +14,12 @@ import (
 // request gets, and carries the verdict to the response.
 type attempt struct {
 	context.Context
-	guard *Guard
-	pool  *pool
-	host  string
-	trace httptrace.ClientTrace
+	callers context.Context
+	over    atomic.Bool
+	guard   *Guard
+	pool    *pool
+	host    string
+	trace   httptrace.ClientTrace
 
 	// The transports call GotConn from the goroutine that called RoundTrip.
 	verdict fpkitls.Verdict
@@ -28,7 +30,7 @@ type attempt struct {
 type attemptKey struct{}
 
 func newAttempt(g *Guard, p *pool, req *http.Request) *attempt {
-	a := &attempt{guard: g, pool: p, host: req.URL.Host}
+	a := &attempt{callers: req.Context(), guard: g, pool: p, host: req.URL.Host}
 	a.trace.GotConn = a.gotConn
 	a.Context = httptrace.WithClientTrace(req.Context(), &a.trace)
 	return a
@@ -46,25 +48,45 @@ type secureConn interface {
 	ConnectionState() tls.ConnectionState
 }
 
-var errNoTLS = errors.New("fpki: the transport gave an https request a connection that is not TLS")
-
 func (a *attempt) gotConn(info httptrace.GotConnInfo) {
-	a.stopped = errNoTLS
-	if conn, ok := info.Conn.(secureConn); ok {
-		cs := conn.ConnectionState()
-		if a.verdict, a.stopped = a.guard.Verifier.Recheck(a.Context, &cs); a.stopped == nil {
-			a.judged = true
-			if a.verdict.Rule != "" {
-				a.pool.hosts.note(a.host, &cs)
-			}
-			return
-		}
+	conn, secure := info.Conn.(secureConn)
+	if !secure || a.over.Load() { // another request, made with a context that came from this one
+		return
 	}
-	// Nothing else keeps the transport from writing the request.
+	cs := conn.ConnectionState()
+	a.verdict, a.stopped = a.guard.Verifier.Recheck(a.Context, &cs)
+	if a.judged = a.stopped == nil; a.judged {
+		if a.verdict.Rule != "" {
+			a.pool.hosts.note(a.host, &cs)
+		}
+		return
+	}
 	if isRefusal(a.stopped) {
 		a.guard.retire(a.pool)
 	}
-	_ = info.Conn.Close()
+	_ = info.Conn.Close() // nothing else keeps the transport from writing the request
+}
+
+// ForDial returns a request's context as its caller made it, for a dialer that
+// may send requests of its own, such as one that resolves names over HTTPS.
+func ForDial(ctx context.Context) context.Context {
+	if a, _ := ctx.Value(attemptKey{}).(*attempt); a != nil && a.callers != nil {
+		return dialContext{ctx, a.callers}
+	}
+	return ctx
+}
+
+type dialContext struct {
+	context.Context
+	values context.Context
+}
+
+func (d dialContext) Value(key any) any {
+	v := d.Context.Value(key)
+	if _, ours := v.(*httptrace.ClientTrace); ours {
+		return d.values.Value(key)
+	}
+	return v
 }
 
 // Verdict returns the verdict under which a response's request was sent.

@@ -94,6 +94,7 @@ func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) 
 	}
 	a := newAttempt(g, p, req)
 	resp, err := p.RoundTrip(req.WithContext(a))
+	a.over.Store(true)
 	if err == nil {
 		return resp, false, nil
 	}
