@@ -13,6 +13,8 @@ const (
 	derSubjectAltName   = "\x55\x1d\x11"
 	derBasicConstraints = "\x55\x1d\x13"
 
+	version3 = 2 // as encoded
+
 	tagIssuerUniqueID  asn1.Tag = 0x81
 	tagSubjectUniqueID asn1.Tag = 0x82
 	tagDNSName         asn1.Tag = 0x82
@@ -33,14 +35,15 @@ func ParseOutline(der []byte) (o Outline, ok bool) {
 	s := cryptobyte.String(der)
 	var extensions cryptobyte.String
 	var extended bool
+	var version int
 	ok = s.ReadASN1(&s, asn1.SEQUENCE) && s.ReadASN1(&s, asn1.SEQUENCE) &&
-		s.SkipOptionalASN1(tagVersion) && s.SkipASN1(asn1.INTEGER) && s.SkipASN1(asn1.SEQUENCE) &&
+		s.ReadOptionalASN1Integer(&version, tagVersion, 0) && s.SkipASN1(asn1.INTEGER) && s.SkipASN1(asn1.SEQUENCE) &&
 		s.ReadASN1Element((*cryptobyte.String)(&o.Issuer), asn1.SEQUENCE) && s.SkipASN1(asn1.SEQUENCE) &&
 		s.ReadASN1Element((*cryptobyte.String)(&o.Subject), asn1.SEQUENCE) && s.SkipASN1(asn1.SEQUENCE) &&
 		s.SkipOptionalASN1(tagIssuerUniqueID) && s.SkipOptionalASN1(tagSubjectUniqueID) &&
 		s.ReadOptionalASN1(&extensions, &extended, tagExtensions) &&
 		(!extended || extensions.ReadASN1(&extensions, asn1.SEQUENCE))
-	for ok && !extensions.Empty() {
+	for ok && version == version3 && !extensions.Empty() { // x509 reads none in older versions
 		var e, id, value cryptobyte.String
 		ok = extensions.ReadASN1(&e, asn1.SEQUENCE) && e.ReadASN1(&id, asn1.OBJECT_IDENTIFIER) &&
 			e.SkipOptionalASN1(asn1.BOOLEAN) && e.ReadASN1(&value, asn1.OCTET_STRING)
