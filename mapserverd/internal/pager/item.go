@@ -1,6 +1,7 @@
 package pager
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/der"
@@ -18,6 +19,9 @@ type Item struct {
 	expiry time.Time
 	recipe []byte // as it stands in a manifest
 }
+
+// Equal reports whether two items of one kind are made of the same blobs.
+func (i *Item) Equal(other *Item) bool { return bytes.Equal(i.recipe, other.recipe) }
 
 // A Member is a wire.Member whose parts are stored blobs.
 type Member struct {

@@ -1,0 +1,102 @@
+package engine
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/pager"
+	"github.com/fpki-go/fpki/policy"
+)
+
+// An Outcome tells what was new about a certificate or a statement.
+type Outcome uint8
+
+// The outcomes. The zero value goes with an error.
+const (
+	Added     Outcome = iota + 1
+	Duplicate         // the map had it, perhaps as a precertificate or with another signature
+	Extended          // the map had the certificate, but not this chain or CA
+)
+
+// String returns the outcome in a word.
+func (o Outcome) String() string {
+	switch o {
+	case Added:
+		return "added"
+	case Duplicate:
+		return "duplicate"
+	case Extended:
+		return "extended"
+	}
+	return fmt.Sprintf("outcome %d", uint8(o))
+}
+
+// Add files a certificate that was admitted with the Engine's Roots and Files;
+// for any other it may return ErrOutside. It copies the leaf's bytes.
+func (tx *Tx) Add(c *admit.Certificate) (Outcome, error) {
+	if err := tx.setup.checkAdmitted(c); err != nil {
+		return 0, err
+	}
+	r, err := tx.record(c.ID)
+	if err != nil {
+		return 0, err
+	}
+	fresh := r == nil
+	if fresh {
+		p, unreadable := policy.FromCertificate(c.Leaf.Certificate)
+		r = &record{carries: p != nil || unreadable != nil, serialKey: serialKey(c.Issuer, c.Leaf.SerialNumber, c.ID)}
+	}
+	var signer []byte
+	if c.Leaf.Signer != nil {
+		signer = c.Leaf.Signer.Raw
+	}
+	changed := fresh || r.prefers(c.Leaf.Raw, signer)
+	if changed {
+		r.signer = tx.share(signer)
+		r.leaf = &pager.Leaf{
+			Blob: pager.Blob{Data: bytes.Clone(c.Leaf.Raw)},
+			ID:   c.ID, Key: policy.HashKey(c.Leaf.RawSubjectPublicKeyInfo), Expiry: c.Leaf.NotAfter,
+		}
+	}
+	extended := r.addNames(c.Names)
+	for _, p := range c.Paths {
+		chain := make([]*pager.Blob, len(p.Intermediates))
+		for i, intermediate := range p.Intermediates {
+			chain[i] = tx.share(intermediate.Raw)
+		}
+		kept, cut := r.addChain(p.CA, tx.share(p.Anchor), chain)
+		extended, changed = extended || kept, changed || cut
+	}
+	if changed || extended {
+		tx.touch(r)
+	}
+	switch {
+	case fresh:
+		return Added, nil
+	case extended:
+		return Extended, nil
+	}
+	return Duplicate, nil
+}
+
+func (s *setup) checkAdmitted(c *admit.Certificate) error {
+	if i := slices.IndexFunc(c.Names, func(pattern string) bool { return !s.files(pattern) }); i >= 0 {
+		return fmt.Errorf("%q: %w", c.Names[i], ErrOutside)
+	}
+	if i := slices.IndexFunc(c.Paths, func(p admit.Path) bool { return !s.supported[p.CA] }); i >= 0 {
+		return fmt.Errorf("the CA %v is not supported: %w", c.Paths[i].CA, ErrOutside)
+	}
+	return nil
+}
+
+// share returns the blob for a CA's certificate or key, or nil for no data.
+func (tx *Tx) share(data []byte) *pager.Blob {
+	b := tx.shared[string(data)]
+	if b == nil && data != nil {
+		b = &pager.Blob{Data: bytes.Clone(data)}
+		tx.shared[string(data)] = b
+	}
+	return b
+}

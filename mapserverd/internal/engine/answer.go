@@ -1,0 +1,96 @@
+package engine
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/fpki-go/fpki/internal/der"
+	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/tree"
+	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/pager"
+)
+
+// answers keeps the memory of proofs from one lookup to the next.
+var answers = sync.Pool{New: func() any { return new(wire.Answer) }}
+
+// AppendAnswer appends the answer for a normalised name to b. For a name that the
+// charter does not cover it returns ErrOutside. After any error b is as it was.
+func (e *Engine) AppendAnswer(b []byte, name string) ([]byte, error) {
+	charter := e.setup.charter
+	if len(name) > names.MaxLength || !charter.Covers(name) {
+		return b, ErrOutside
+	}
+	v, err := e.acquire()
+	if err != nil {
+		return b, err
+	}
+	defer v.release()
+	a := answers.Get().(*wire.Answer)
+	defer answers.Put(a)
+	a.Head, a.Levels, a.Pages = v.signed, a.Levels[:0], nil
+
+	var slots []slot
+	path := names.Path(name)
+	for i, at := range path {
+		a.Levels = slices.Grow(a.Levels, 1)[:i+1]
+		label, parent := names.Split(at)
+		leaf, found, err := e.trees.Prove(v.snapshot, treePrefix(parent), tree.Key(charter.Salt, label), &a.Levels[i].Proof)
+		if err != nil {
+			return b, err
+		}
+		if a.Levels[i].Entry = leaf.Entry; !found {
+			break
+		}
+		hints := readHints(der.NewReader(leaf.Private))
+		if hints&hasAttached != 0 {
+			entry, err := parseEntry(leaf)
+			if err != nil {
+				return b, err
+			}
+			slots = prependSlots(slots, &entry, len(path)-1-i)
+		}
+		if hints&hasNested == 0 {
+			break
+		}
+	}
+	if len(slots) > 0 {
+		if a.Pages, err = e.attach(pager.NewReader(v.snapshot), slots); err != nil {
+			return b, err
+		}
+	}
+	return a.Append(b), nil
+}
+
+// Blob returns a page, charter, annex or suffix list by its hash, or ErrNotFound.
+// A page stays for pager.Grace after the revision that superseded it.
+func (e *Engine) Blob(h wire.Hash) ([]byte, error) {
+	v, err := e.acquire()
+	if err != nil {
+		return nil, err
+	}
+	defer v.release()
+	blob, found, err := v.snapshot.Get(nil, hashKey(documentSpace, h))
+	if err == nil && !found {
+		blob, err = pager.NewReader(v.snapshot).Find(h)
+	}
+	if err == nil && blob == nil {
+		err = ErrNotFound
+	}
+	return blob, err
+}
+
+// Alias returns the name with a given route.Alias, or ErrNotFound. Each name that
+// has an entry and at least route.AliasFrom bytes has one.
+func (e *Engine) Alias(alias [16]byte) (string, error) {
+	v, err := e.acquire()
+	if err != nil {
+		return "", err
+	}
+	defer v.release()
+	name, found, err := v.snapshot.Get(nil, key(aliasSpace, alias[:]))
+	if err == nil && !found {
+		err = ErrNotFound
+	}
+	return string(name), err
+}

@@ -1,0 +1,48 @@
+package engine
+
+import (
+	"crypto/x509"
+	"log/slog"
+	"time"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fpki-go/fpki/internal/tree"
+	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+	"github.com/fpki-go/fpki/mapserverd/internal/suffix"
+)
+
+const defaultInterval = time.Second
+
+// Options are the settings of a map. Only Signers is required.
+type Options struct {
+	// Signers sign each head: one key, or more during a rotation.
+	Signers []note.Signer
+	// Now is the map's clock. Nil is the system's.
+	Now func() time.Time
+
+	// Roots are added to the supported CAs, which the map remembers and never
+	// drops. A new map that is given none takes Mozilla's.
+	Roots []*x509.Certificate
+	// Names are the domains that the map covers, each with all below it, where "*"
+	// stands for every public name. They replace those that it remembers. None
+	// means as before, which for a new map is "*".
+	Names []string
+	// Suffixes is the Public Suffix List. Nil means the one built in.
+	Suffixes *suffix.List
+	// Interval is the time within which the charter promises a change to be under
+	// a head. The caller keeps that promise. Zero means as before, or a second.
+	Interval time.Duration
+	// Logs are the CT logs that the charter says the caller follows; see
+	// Tx.SetComplete. Nil means as before, and an empty list means none.
+	Logs []wire.AnnexLog
+	// Salt is that of a new map, and must match that of an old one. Nil means at
+	// random, or as before.
+	Salt *tree.Salt
+
+	// These three are as in kv.Options.
+	CacheSize int64
+	Logger    *slog.Logger
+	Intercept func(op kv.Op, path string, do func() error) error
+}

@@ -1,0 +1,95 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+	"github.com/fpki-go/fpki/mapserverd/internal/pager"
+	"github.com/fpki-go/fpki/mapserverd/internal/smt"
+	"github.com/fpki-go/fpki/policy"
+)
+
+// A Tx is the revision that an Update is building. It is for one goroutine, and
+// ends with the function that it was given to. A call that returns an error has
+// changed nothing, so the Tx can go on.
+type Tx struct {
+	setup    *setup
+	batch    kv.Batch
+	trees    *smt.Forest
+	pages    *pager.Writer
+	last     wire.Head
+	complete *time.Time
+
+	// Changes gather in records, then become edits of entries, so that a list or a
+	// tree is rewritten once however many certificates go into it.
+	records map[policy.ID]*record
+	order   []*record
+	edits   map[string]*edit // by name, with the top tree under ""
+
+	shared map[string]*pager.Blob // by content
+	keys   map[*pager.Blob][]byte // of intermediates
+	buffer []byte
+}
+
+func (e *Engine) newTx(batch kv.Batch) (*Tx, error) {
+	pages, err := pager.NewWriter(batch)
+	return &Tx{
+		setup: e.setup, batch: batch, trees: e.trees, pages: pages, last: e.last,
+		records: map[policy.ID]*record{}, edits: map[string]*edit{"": {}},
+		shared: map[string]*pager.Blob{}, keys: map[*pager.Blob][]byte{},
+	}, err
+}
+
+// SetComplete says when the map had last caught up with its logs. A map with logs
+// keeps that time, from zero at first, until it is set again. For one without,
+// each head that is given none is complete through its own time.
+func (tx *Tx) SetComplete(t time.Time) { tx.complete = &t }
+
+// record returns what is known about an ID, or nil. Whoever changes it calls touch.
+func (tx *Tx) record(id policy.ID) (*record, error) {
+	if r := tx.records[id]; r != nil {
+		return r, nil
+	}
+	return tx.storedRecord(id)
+}
+
+func (tx *Tx) storedRecord(id policy.ID) (*record, error) {
+	value, found, err := tx.batch.Get(nil, key(recordSpace, id[:]))
+	if err != nil || !found {
+		return nil, err
+	}
+	return parseRecord(tx.pages.Reader, value)
+}
+
+func (tx *Tx) touch(r *record) {
+	if tx.records[r.leaf.ID] == nil {
+		tx.records[r.leaf.ID], tx.order = r, append(tx.order, r)
+	}
+}
+
+// finish writes all changes to the batch, and returns the head for them.
+func (tx *Tx) finish(clock func() time.Time) (wire.Head, error) {
+	for _, r := range tx.order {
+		if err := tx.file(r); err != nil {
+			return wire.Head{}, err
+		}
+	}
+	root, err := tx.applyBelow(tx.edits[""], tx.last.Root)
+	if err != nil {
+		return wire.Head{}, err
+	}
+	now := asSigned(clock())
+	head := wire.Head{Revision: tx.last.Revision + 1, Time: now, Complete: now, Root: root, Charter: wire.Sum(tx.setup.charterBlob)}
+	if tx.complete != nil {
+		head.Complete = asSigned(*tx.complete)
+	} else if tx.setup.charter.Logs > 0 {
+		head.Complete = tx.last.Complete
+	}
+	if head.Complete.After(now) { // the clock was set back
+		head.Complete = now
+	}
+	return head, tx.pages.Finish(now)
+}
+
+func asSigned(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
