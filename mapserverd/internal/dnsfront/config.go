@@ -48,7 +48,7 @@ type Action uint8
 // The actions.
 const (
 	Answer   Action = iota
-	Truncate        // send the client to TCP, by a reply no larger than its question
+	Truncate        // send the client to TCP, by a reply that only echoes its question
 	Drop
 )
 

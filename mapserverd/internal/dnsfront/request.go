@@ -33,9 +33,8 @@ func (r *request) parse(packet []byte) (rcode dnsmessage.RCode, ok bool) {
 	if r.header, err = p.Start(packet); err != nil || r.header.Response {
 		return 0, false
 	}
-	// A name that ends in a pointer could be echoed longer than it came.
 	r.question, err = p.Question()
-	r.asked = err == nil && headerSize+int(r.question.Name.Length)+4 <= len(packet)
+	r.asked = err == nil
 	switch {
 	case r.header.OpCode != 0:
 		return dnsmessage.RCodeNotImplemented, true

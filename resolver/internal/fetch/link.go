@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/tasks"
@@ -13,6 +14,9 @@ import (
 type link struct {
 	dial  func(context.Context) (net.Conn, error)
 	tasks *tasks.Group
+	// doubted is set from when the open stream lets a question down until one is
+	// answered on it. Some resolvers take connections and serve only UDP.
+	doubted atomic.Bool
 
 	mu     sync.Mutex
 	latest *attempt
@@ -81,13 +85,16 @@ func (l *link) run(ctx context.Context, a *attempt) {
 // connection may die in silence, as when a laptop changes networks.
 func (l *link) tryOpen(ctx context.Context, q query) (reply []byte, ok bool) {
 	a := l.open()
-	if a == nil {
+	if a == nil || l.doubted.Load() {
 		return nil, false
 	}
-	ctx, cancel := context.WithTimeout(ctx, a.patience)
+	try, cancel := context.WithTimeout(ctx, a.patience)
 	defer cancel()
-	reply, err := a.stream.exchange(ctx, q)
-	return reply, err == nil
+	reply, err := a.stream.exchange(try, q)
+	if ok = err == nil && served(reply); !ok && ctx.Err() == nil {
+		l.doubted.Store(true)
+	}
+	return reply, ok
 }
 
 // exchange asks on the stream, once it is open. A server may close a stream just
@@ -108,6 +115,7 @@ func (l *link) exchange(ctx context.Context, q query) ([]byte, error) {
 	}
 	reply, err := a.stream.exchange(ctx, q)
 	if err == nil || ctx.Err() != nil {
+		l.doubted.Store(err != nil || !served(reply))
 		return reply, err
 	}
 	conn, err := l.dial(ctx)

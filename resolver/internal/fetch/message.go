@@ -57,6 +57,13 @@ func (q query) match(reply []byte, id uint16) (ok, truncated bool) {
 		strings.EqualFold(asked.Name.String(), q.name), h.Truncated
 }
 
+// served reports whether the resolver took up the question, whatever it found.
+func served(reply []byte) bool {
+	h, err := new(dnsmessage.Parser).Start(reply)
+	return err == nil && !h.Truncated &&
+		(h.RCode == dnsmessage.RCodeSuccess || h.RCode == dnsmessage.RCodeServerFailure || h.RCode == dnsmessage.RCodeNameError)
+}
+
 // readRecord returns the strings of a reply's one TXT record, joined. Its owner
 // does not matter: a zone may be an alias of another, and the bytes prove themselves.
 func readRecord(reply []byte) ([]byte, error) {
