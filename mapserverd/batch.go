@@ -1,0 +1,72 @@
+package mapserverd
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/source"
+)
+
+const (
+	// batchWeight bounds a revision's memory. It is about 4,000 usual certificates,
+	// which share the work of rewriting the top of each tree.
+	batchWeight = 12 << 20
+	// filingWeight is what a certificate weighs for each name under each CA, on top of
+	// its own bytes.
+	filingWeight = 768
+	// passedWeight keeps progress coming while nothing is admitted.
+	passedWeight = 512
+)
+
+// A batch is the part of an import that goes into one revision.
+type batch struct {
+	certificates []*admit.Certificate
+	skipped      map[string]int
+	crls         int
+	weight       int
+	done         int64 // bytes of input up to its end
+}
+
+func newBatch() *batch { return &batch{skipped: map[string]int{}} }
+
+func gatherBatches(ctx context.Context, chunks <-chan *chunk, batches chan<- *batch, log *slog.Logger) error {
+	b := newBatch()
+	for c := range chunks {
+		<-c.admitted
+		for i, item := range c.items {
+			if b.add(item, c.results[i], log); b.weight < batchWeight {
+				continue
+			}
+			if err := send(ctx, batches, b); err != nil {
+				return err
+			}
+			b = newBatch()
+		}
+	}
+	if b.weight == 0 {
+		return nil
+	}
+	return send(ctx, batches, b)
+}
+
+func (b *batch) add(item source.Item, result admission, log *slog.Logger) {
+	b.done = item.Done
+	if c := result.certificate; c != nil {
+		b.certificates = append(b.certificates, c)
+		b.weight += len(c.Leaf.Raw) + filingWeight*len(c.Names)*len(c.Paths)
+		return
+	}
+	b.weight += passedWeight
+	if result.err == nil {
+		b.crls++
+		return
+	}
+	cause := "malformed entry"
+	if skip, ok := errors.AsType[*admit.Skip](result.err); ok {
+		cause = skip.Cause.String()
+	}
+	b.skipped[cause]++
+	log.Debug("skipped", "place", item.Place, "cause", result.err)
+}

@@ -1,0 +1,79 @@
+package mapserverd
+
+import (
+	"context"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/source"
+)
+
+// A chunk is enough items to be worth handing to another goroutine.
+type chunk struct {
+	items    []source.Item
+	bytes    int
+	results  []admission // one for each item, once admitted is closed
+	admitted chan struct{}
+}
+
+const (
+	chunkItems = 64
+	chunkBytes = 1 << 20
+)
+
+// An admission has a certificate or the cause of a skip, or neither for a CRL.
+type admission struct {
+	certificate *admit.Certificate
+	err         error
+}
+
+func (c *chunk) admit(admitter *admit.Admitter) {
+	defer close(c.admitted)
+	c.results = make([]admission, len(c.items))
+	for i, item := range c.items {
+		switch r := &c.results[i]; {
+		case item.Bad != nil:
+			r.err = item.Bad
+		case item.CRL == nil:
+			r.certificate, r.err = admitter.Admit(item.Certificate, item.Chain)
+		}
+	}
+}
+
+// readChunks sends each chunk to work, and then to ordered.
+func readChunks(ctx context.Context, plan *source.Plan, work, ordered chan<- *chunk) error {
+	c := new(chunk)
+	flush := func() error {
+		full := c
+		c, full.admitted = new(chunk), make(chan struct{})
+		work <- full // its readers stay until it is closed
+		return send(ctx, ordered, full)
+	}
+	for item, err := range plan.Items(ctx) {
+		if err != nil {
+			return err
+		}
+		c.items = append(c.items, item)
+		c.bytes += len(item.Certificate) + len(item.CRL)
+		for _, ca := range item.Chain {
+			c.bytes += len(ca)
+		}
+		if len(c.items) >= chunkItems || c.bytes >= chunkBytes {
+			if err := flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return flush()
+}
+
+func send[T any](ctx context.Context, to chan<- T, value T) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case to <- value:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

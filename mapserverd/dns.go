@@ -1,0 +1,67 @@
+package mapserverd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/netip"
+	"sync"
+
+	"golang.org/x/net/dns/dnsmessage"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/dnsfront"
+)
+
+// DNSConfig is the settings of a map's DNS side. Only Zone is required.
+type DNSConfig struct {
+	// Addr is the host and port, for UDP and TCP alike. Port 0 picks a free one.
+	// Empty means a free port on loopback.
+	Addr string
+	// Zone is the DNS name that is delegated to the map: dns in a trust package.
+	Zone string
+	// NameServers are the zone's NS records, which should match its delegation. None
+	// means the zone's own name.
+	NameServers []string
+	// Addresses are the A and AAAA records of the zone's own name, which needs them if
+	// it is also a name server or the host of the map's URL. There may be none.
+	Addresses []netip.Addr
+}
+
+// A DNSServer is the authoritative server of a map's zone.
+type DNSServer struct {
+	addr  string
+	close func() error
+}
+
+// ListenDNS serves the map over DNS, until the result or the map is closed.
+func (s *Server) ListenDNS(config DNSConfig) (*DNSServer, error) {
+	front, err := dnsfront.Listen(dnsfront.Config{
+		Addr: cmp.Or(config.Addr, "127.0.0.1:0"), Zone: config.Zone, Map: s.engine, TTL: s.config.TTL,
+		NameServers: config.NameServers, Addresses: config.Addresses,
+		Observe: func(e dnsfront.Event) {
+			if e.RCode == dnsmessage.RCodeServerFailure {
+				s.config.Logger.Error("cannot answer over DNS", "cause", e.Err)
+			}
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	d := &DNSServer{addr: front.Addr(), close: sync.OnceValue(front.Close)}
+	watching := s.tasks.Go(func(ctx context.Context) {
+		<-ctx.Done()
+		if err := d.Close(); err != nil {
+			s.config.Logger.Error("cannot stop serving DNS", "cause", err)
+		}
+	})
+	if !watching {
+		return nil, errors.Join(ErrClosed, d.Close())
+	}
+	return d, nil
+}
+
+// Addr returns the host and port that the server listens on.
+func (d *DNSServer) Addr() string { return d.addr }
+
+// Close stops the server and leaves the map open.
+func (d *DNSServer) Close() error { return d.close() }

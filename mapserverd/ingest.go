@@ -1,0 +1,103 @@
+package mapserverd
+
+import (
+	"context"
+	"maps"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+)
+
+// ingest runs an import as a pipeline. One goroutine reads chunks, one for each core
+// admits them, one gathers them into batches in the order of the input, and the
+// caller's writes each batch as a revision while the next is gathered.
+func (s *Server) ingest(ctx context.Context, in *input, progress func(Progress)) (Counts, error) {
+	admitter := s.pooledAdmitter(in)
+	cores := runtime.GOMAXPROCS(0)
+	work, ordered, batches := make(chan *chunk, 2*cores), make(chan *chunk, 4*cores), make(chan *batch)
+
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stages, ctx := errgroup.WithContext(ctx)
+	stages.Go(func() error {
+		defer close(work)
+		defer close(ordered)
+		return readChunks(ctx, in.plan, work, ordered)
+	})
+	for range cores {
+		stages.Go(func() error {
+			for c := range work {
+				c.admit(admitter)
+			}
+			return nil
+		})
+	}
+	stages.Go(func() error {
+		defer close(batches)
+		return gatherBatches(ctx, ordered, batches, s.config.Logger)
+	})
+
+	counts := Counts{Skipped: map[string]int{}, OtherFiles: in.plan.PassedOver()}
+	for b := range batches {
+		if err := s.write(b, &counts); err != nil {
+			cancel()
+			_ = stages.Wait() // they only report the cancellation
+			return counts, err
+		}
+		if progress != nil {
+			p := Progress{counts, b.done, in.plan.Bytes()}
+			p.Skipped = maps.Clone(p.Skipped)
+			progress(p)
+		}
+	}
+	return counts, stages.Wait()
+}
+
+// pooledAdmitter returns an admitter that knows the input's CA certificates. It is
+// the import's own, so that they do not stay in memory or sway a later Add.
+func (s *Server) pooledAdmitter(in *input) *admit.Admitter {
+	admitter, leftOut := s.newAdmitter(), in.leftOut
+	for _, der := range in.cas {
+		if err := admitter.Pool([]byte(der)); err != nil {
+			leftOut++
+			s.config.Logger.Debug("left out a CA certificate", "cause", err)
+		}
+	}
+	if leftOut > 0 {
+		s.config.Logger.Warn("some CA certificates are unusable or over a limit, and complete no other file's chain", "count", leftOut)
+	}
+	in.cas = nil
+	return admitter
+}
+
+// write commits a batch, and only then counts it.
+func (s *Server) write(b *batch, counts *Counts) error {
+	outcomes := map[engine.Outcome]int{}
+	if len(b.certificates) > 0 {
+		err := s.update(func(tx *engine.Tx) error {
+			for i, c := range b.certificates {
+				outcome, err := tx.Add(c)
+				if err != nil {
+					return err
+				}
+				outcomes[outcome]++
+				b.certificates[i] = nil // the parsed form is several times what tx keeps
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	counts.Added += outcomes[engine.Added]
+	counts.Extended += outcomes[engine.Extended]
+	counts.Duplicate += outcomes[engine.Duplicate]
+	counts.CRLs += b.crls
+	for cause, n := range b.skipped {
+		counts.Skipped[cause] += n
+	}
+	return nil
+}

@@ -1,0 +1,127 @@
+package mapserverd
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+
+	"github.com/gofrs/flock"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fpki-go/fpki/internal/atomicfile"
+)
+
+// The key file has two lines: keyHeader with the version, and a signed-note signer key.
+const (
+	keyFile    = "key"
+	keyHeader  = "fpki map signing key, version "
+	keyVersion = 1
+)
+
+type signingKey struct {
+	signer   note.Signer
+	verifier string
+	exposed  bool // the file is open to others than its owner
+}
+
+// Key returns the verifier key of the map in dir, and makes the folder and the key
+// if there is no map yet. It works while another process has the map open.
+func Key(dir string) (string, error) {
+	key, err := loadKey(dir)
+	if err != nil {
+		return "", err
+	}
+	return key.verifier, nil
+}
+
+func loadKey(dir string) (*signingKey, error) {
+	if dir == "" {
+		return nil, errors.New("a map needs a folder")
+	}
+	path := filepath.Join(dir, keyFile)
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = makeKey(dir); err == nil {
+			info, err = os.Stat(path)
+		}
+	}
+	var data []byte
+	if err == nil {
+		data, err = os.ReadFile(path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot use %s as a map's folder: %w", dir, err)
+	}
+	key, err := parseKey(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	key.exposed = runtime.GOOS != "windows" && info.Mode().Perm()&0o077 != 0
+	return key, nil
+}
+
+// makeKey writes a key, unless another process gets there first.
+func makeKey(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	path := filepath.Join(dir, keyFile)
+	lock := flock.New(path + ".lock")
+	if err := lock.Lock(); err != nil {
+		return err
+	}
+	defer lock.Close()
+	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	// With a new key the map would look healthy, and no client would accept a head.
+	if _, err := os.Stat(filepath.Join(dir, storeFolder)); err == nil {
+		return fmt.Errorf("it has a store but no signing key: restore the file %s", path)
+	}
+	// The name is the map's identity in signed notes, so no two maps share one.
+	private, _, err := note.GenerateKey(rand.Reader, "map-"+strings.ToLower(rand.Text()[:12]))
+	if err != nil {
+		return err
+	}
+	if err := atomicfile.Write(path, fmt.Appendf(nil, "%s%d\n%s\n", keyHeader, keyVersion, private), 0o600); err != nil {
+		return err
+	}
+	// The folder may be new too. Its parent need not be readable, so this may fail.
+	_ = atomicfile.SyncDir(filepath.Join(dir, ".."))
+	return nil
+}
+
+// parseKey quotes nothing of the file in its errors, as that is a secret.
+func parseKey(data []byte) (*signingKey, error) {
+	header, private, _ := strings.Cut(string(bytes.TrimPrefix(data, []byte("\ufeff"))), "\n")
+	number, ok := strings.CutPrefix(strings.TrimSpace(header), keyHeader)
+	version, err := strconv.Atoi(number)
+	switch {
+	case !ok || err != nil:
+		return nil, errors.New("this is not a map's signing key")
+	case version != keyVersion:
+		return nil, fmt.Errorf("the key file has version %d, and this program reads version %d", version, keyVersion)
+	}
+	private = strings.TrimSpace(private)
+	signer, err := note.NewSigner(private)
+	if err != nil {
+		return nil, errors.New("the signing key is damaged: restore the file")
+	}
+	// Package note cannot get from a signer to its verifier. NewSigner has checked
+	// the form: PRIVATE+KEY+name+hash+base64, of an algorithm byte and the seed.
+	seed, err := base64.StdEncoding.DecodeString(strings.SplitN(private, "+", 5)[4])
+	if err != nil {
+		return nil, err
+	}
+	verifier, err := note.NewEd25519VerifierKey(signer.Name(), ed25519.NewKeyFromSeed(seed[1:]).Public().(ed25519.PublicKey))
+	return &signingKey{signer: signer, verifier: verifier}, err
+}

@@ -1,0 +1,115 @@
+package mapserverd
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fpki-go/fpki/internal/tasks"
+	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+)
+
+const storeFolder = "store"
+
+var (
+	// ErrLocked means that another process, or another Server, has the map open.
+	ErrLocked = kv.ErrLocked
+	// ErrClosed means that the Server was used after Close.
+	ErrClosed = engine.ErrClosed
+)
+
+// A Server is an open map. It is safe for concurrent use.
+type Server struct {
+	config   Config
+	key      *signingKey
+	engine   *engine.Engine
+	charter  *wire.Charter
+	admitter *admit.Admitter
+	tasks    *tasks.Group
+
+	submissions chan *submission
+	stopped     chan struct{}         // closed once nobody reads submissions
+	fault       atomic.Pointer[error] // why the last head could not be made
+}
+
+// Open opens a map, or makes it, and signs a fresh head. From then until Close it
+// signs one with each change, and each minute without one.
+func Open(config Config) (*Server, error) { return open(config, time.Minute) }
+
+func open(config Config, idle time.Duration) (*Server, error) {
+	if config.Interval != 0 && config.Interval < time.Millisecond {
+		return nil, fmt.Errorf("the interval is %v, and the least is 1ms", config.Interval)
+	}
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	key, err := loadKey(config.Dir)
+	if err != nil {
+		return nil, err
+	}
+	if key.exposed {
+		config.Logger.Warn("other users can get at the signing key: set its mode to 600", "file", filepath.Join(config.Dir, keyFile))
+	}
+	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
+		Signers: []note.Signer{key.signer}, Now: config.Now,
+		Roots: config.Roots, Names: config.Names, Interval: config.Interval,
+		CacheSize: config.CacheSize, Logger: config.Logger,
+	})
+	if errors.Is(err, ErrLocked) {
+		return nil, fmt.Errorf("cannot open the map in %s: %w", config.Dir, ErrLocked)
+	} else if err != nil {
+		return nil, err
+	}
+	s := &Server{config: config, key: key, engine: e, submissions: make(chan *submission), stopped: make(chan struct{})}
+	blob, err := e.Charter()
+	if err == nil {
+		s.charter, err = wire.ParseCharter(blob)
+	}
+	if err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
+	s.startWriter(idle)
+	return s, nil
+}
+
+func (s *Server) newAdmitter() *admit.Admitter {
+	return admit.New(admit.Config{Roots: s.engine.Roots(), Files: s.engine.Files, Now: s.config.Now})
+}
+
+// VerifierKey returns the key that clients check the map's heads with, as a trust
+// package lists it.
+func (s *Server) VerifierKey() string { return s.key.verifier }
+
+// A Status describes a map at one moment.
+type Status struct {
+	Revision uint64    // of the latest head
+	Signed   time.Time // when that was signed, by the map's clock
+	Names    []string  // as in Config
+	CAs      int       // the number of supported CA keys
+}
+
+// Status describes the map as it is now.
+func (s *Server) Status() Status {
+	head := s.engine.Head()
+	status := Status{Revision: head.Revision, Signed: head.Time, CAs: len(s.charter.CAs)}
+	if s.charter.Public {
+		status.Names = []string{"*"}
+	}
+	status.Names = append(status.Names, s.charter.Names...)
+	return status
+}
+
+// Close stops the map's DNS servers, waits for the commit and the lookups that are
+// under way, and releases the folder. The Handler answers 503 from then on.
+func (s *Server) Close() error {
+	s.tasks.Close()
+	return s.engine.Close()
+}
