@@ -46,6 +46,18 @@ func explain(text []byte, err error) (line int, cause string) {
 		_, partErr := decode(bytes.Join(lines[:i+1], nil))
 		return partErr != nil && partErr.Error() == err.Error()
 	})
+	// These pass for text, and make a later line fail.
+	for j := max(i-2, 0); j <= i; j++ {
+		code, _, _ := strings.Cut(strings.TrimLeft(string(lines[j]), " \t"), "#")
+		switch {
+		case strings.Contains(code, noBreakSpace):
+			return j + 1, noBreakAdvice
+		case strings.HasPrefix(code, "//"):
+			return j + 1, "a comment begins with #, not //"
+		case strings.HasPrefix(code, "```"):
+			return j + 1, "this is a Markdown fence: remove it, and the one at the end"
+		}
+	}
 	problem := regexp.MustCompile(`^yaml: (line \d+: )?`).ReplaceAllString(err.Error(), "")
 	return i + 1, advise(string(lines[i]), problem)
 }
@@ -55,8 +67,6 @@ func advise(line, problem string) string {
 	switch {
 	case strings.Contains(indent, "\t"):
 		return "the line is indented with a tab, which YAML forbids: use spaces"
-	case strings.Contains(line, noBreakSpace):
-		return noBreakAdvice
 	case strings.Contains(line, "*") && (strings.Contains(problem, "alphabetic or numeric") || strings.Contains(problem, "unknown anchor")):
 		return `a value that begins with * needs quotes, as in "*", unless it is the alias of an earlier anchor`
 	case strings.Contains(problem, "expected key"), strings.Contains(problem, "'-' indicator"), strings.Contains(problem, "not allowed in this context"):
