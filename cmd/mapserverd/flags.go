@@ -1,0 +1,61 @@
+package main
+
+import (
+	"log/slog"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/mapserverd"
+)
+
+// mapFlags are the flags of each command that opens a map.
+type mapFlags struct {
+	dir     string
+	roots   *cli.Roots
+	clock   *cli.Clock
+	names   []string
+	cacheMB uint32
+}
+
+func dirFlag(cmd *cobra.Command, dir *string) {
+	cmd.Flags().StringVar(dir, "dir", "", "the map's folder `DIR`, made on first use")
+}
+
+func addMapFlags(cmd *cobra.Command) *mapFlags {
+	f, flags := new(mapFlags), cmd.Flags()
+	flags.SortFlags = false
+	dirFlag(cmd, &f.dir)
+	f.roots = cli.RootsFlag(flags, "support the CAs in this `FILE` from now on (default for a new map: Mozilla's)")
+	flags.StringSliceVar(&f.names, "names", nil, "cover each `SUFFIX,...` from now on (default for a new map: \"*\", all public names)")
+	f.clock = cli.AtFlag(flags)
+	flags.Uint32Var(&f.cacheMB, "cache-mb", 256, "give the store `N` megabytes of memory")
+	return f
+}
+
+func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Config, error) {
+	if err := cli.Require(cmd, "dir"); err != nil {
+		return mapserverd.Config{}, err
+	}
+	// An unset shell variable must not turn a map for a few names into one for all.
+	if cmd.Flags().Changed("names") && len(f.names) == 0 {
+		return mapserverd.Config{}, cli.Usagef(cmd, "--names is empty")
+	}
+	for _, name := range f.names {
+		if name = strings.TrimSpace(name); name == "*" {
+			continue
+		}
+		if base, wildcard := names.CutWildcard(name); wildcard {
+			return mapserverd.Config{}, cli.Usagef(cmd, "--names: write %q, which covers all names below it", base)
+		}
+		if _, err := names.Normalize(name); err != nil {
+			return mapserverd.Config{}, cli.Usagef(cmd, "--names: %w", err)
+		}
+	}
+	return mapserverd.Config{
+		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
+		Logger: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})),
+	}, nil
+}

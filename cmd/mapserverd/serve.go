@@ -1,0 +1,143 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/mapserverd"
+)
+
+type serveFlags struct {
+	*mapFlags
+	http, tlsCert, tlsKey string
+	dns                   mapserverd.DNSConfig
+	zoneAddresses         []string
+	interval              time.Duration
+}
+
+func newServe() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve --dir DIR",
+		Short: "Answer clients over HTTP and DNS",
+		Long: `Serve a map until SIGINT or SIGTERM. Once it answers, the "maps:" block for a
+trust package is printed on standard output.
+
+An ADDR is HOST:PORT. A PORT alone is on loopback, :PORT is on every interface,
+and port 0 picks a free one.`,
+		Example: `  mapserverd serve --dir map
+  mapserverd serve --dir map --http :443 --tls-cert fullchain.pem --tls-key key.pem \
+      --dns :53 --zone map.example.net --ns ns1.example.net`,
+		Args: cli.Args(),
+	}
+	f, flags := &serveFlags{mapFlags: addMapFlags(cmd)}, cmd.Flags()
+	flags.StringVar(&f.http, "http", "127.0.0.1:8080", "serve HTTP on this `ADDR`; \"\" turns it off")
+	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS there, with the chain in this `FILE`")
+	flags.StringVar(&f.tlsKey, "tls-key", "", "the `FILE` with that chain's private key")
+	flags.StringVar(&f.dns.Addr, "dns", "", "serve DNS on this `ADDR`, over UDP and TCP")
+	flags.StringVar(&f.dns.Zone, "zone", "", "the `ZONE` that is delegated to the map")
+	flags.StringSliceVar(&f.dns.NameServers, "ns", nil, "each `HOST,...` that the zone is delegated to (default: the zone's own name)")
+	flags.StringSliceVar(&f.zoneAddresses, "zone-ip", nil, "each `IP,...` of the zone's own name, if it is a host too")
+	flags.DurationVar(&f.interval, "interval", time.Second, "promise a signed head within this `DURATION` of a change")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		config, err := f.config(cmd, slog.LevelInfo)
+		if err != nil {
+			return err
+		}
+		if err := f.check(); err != nil {
+			return cli.Usagef(cmd, "%w", err)
+		}
+		config.Interval = f.interval
+		return f.serve(cmd, config)
+	}
+	return cmd
+}
+
+// check also gives the addresses and the zone their plain form.
+func (f *serveFlags) check() (err error) {
+	switch {
+	case f.http == "" && f.dns.Addr == "":
+		return errors.New("there is nothing to serve without --http or --dns")
+	case (f.dns.Addr == "") != (f.dns.Zone == ""):
+		return errors.New("--dns and --zone go together")
+	case f.dns.Addr == "" && len(f.dns.NameServers)+len(f.zoneAddresses) > 0:
+		return errors.New("--ns and --zone-ip need --dns")
+	case (f.tlsCert == "") != (f.tlsKey == ""):
+		return errors.New("--tls-cert and --tls-key go together")
+	case f.http == "" && f.tlsCert != "":
+		return errors.New("--tls-cert needs --http")
+	case f.interval < time.Millisecond:
+		return errors.New("--interval must be 1ms or more")
+	}
+	if f.http, err = listenAddr(f.http); err != nil {
+		return fmt.Errorf("--http: %w", err)
+	}
+	if f.dns.Addr, err = listenAddr(f.dns.Addr); err != nil {
+		return fmt.Errorf("--dns: %w", err)
+	}
+	if f.dns.Zone != "" {
+		zone, err := route.ParseZone(f.dns.Zone)
+		if err != nil {
+			return fmt.Errorf("--zone: %w", err)
+		}
+		f.dns.Zone = string(zone)
+	}
+	for _, text := range f.zoneAddresses {
+		addr, err := netip.ParseAddr(strings.TrimSpace(text))
+		if err != nil {
+			return fmt.Errorf("--zone-ip: %q is not an IP address", text)
+		}
+		f.dns.Addresses = append(f.dns.Addresses, addr)
+	}
+	return nil
+}
+
+func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err error) {
+	web, err := newWeb(f.tlsCert, f.tlsKey, config.Logger)
+	if err != nil {
+		return err
+	}
+	server, err := mapserverd.Open(config)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, server.Close()) }()
+
+	// DNS comes first, so that all is up once /healthz answers.
+	block := mapsBlock{key: server.VerifierKey(), zone: f.dns.Zone}
+	if f.dns.Addr != "" {
+		dns, err := server.ListenDNS(f.dns)
+		if err != nil {
+			return err
+		}
+		block.dnsAddr = dns.Addr()
+	}
+	if f.http != "" {
+		if block.httpAddr, err = web.listen(f.http, server.Handler()); err != nil {
+			return err
+		}
+		defer web.stop()
+		block.certificate = web.leaf()
+	}
+	status := server.Status()
+	config.Logger.Info("serving", "http", block.httpAddr, "dns", block.dnsAddr,
+		"names", strings.Join(status.Names, ","), "cas", status.CAs, "revision", status.Revision)
+	if _, err := io.WriteString(cmd.OutOrStdout(), block.String()); err != nil {
+		return err
+	}
+	select {
+	case err := <-web.failed:
+		return fmt.Errorf("cannot serve HTTP: %w", err)
+	case <-cmd.Context().Done():
+		config.Logger.Info("stopping")
+		return nil
+	}
+}
