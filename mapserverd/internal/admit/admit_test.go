@@ -1,11 +1,14 @@
 package admit_test
 
 import (
+	"bytes"
+	"crypto/ed25519"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"math/big"
 	"slices"
 	"strings"
 	"testing"
@@ -166,7 +169,13 @@ func TestSkipIsSafeToPrint(t *testing.T) {
 }
 
 func FuzzAdmit(f *testing.F) {
-	c := issuer.Issue(site)
+	// Each fuzzing process must come to the same keys and the same ID.
+	key := func(seed byte) ed25519.PrivateKey {
+		return ed25519.NewKeyFromSeed(bytes.Repeat([]byte{seed}, ed25519.SeedSize))
+	}
+	root := testca.NewRoot("Root", testca.Options{Key: key(1)})
+	issuer := root.Intermediate("Issuer", testca.Options{Key: key(2)})
+	c := issuer.Issue(testca.Spec{Names: site.Names, Key: key(3), Serial: big.NewInt(1), NotBefore: root.Cert.NotBefore, NotAfter: root.Cert.NotAfter})
 	f.Add(c.Leaf.Raw, issuer.Cert.Raw)
 	f.Add([]byte("junk"), []byte{})
 	a := admitter(root)

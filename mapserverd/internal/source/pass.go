@@ -22,6 +22,7 @@ type pass struct {
 
 	raw             counter // the file in hand
 	plain, unzipped *bufio.Reader
+	tileData        bytes.Buffer
 	issuers         issuers
 }
 

@@ -41,7 +41,8 @@ type totals struct {
 }
 
 // Survey reads all that is at paths and hands each CA certificate outside log
-// entries to ca, which may keep it and may be nil. An error from ca ends it.
+// entries to ca, which may keep it and may be nil. An error from ca ends it, so
+// ca should return none for a certificate that is merely of no use.
 //
 // A file in a folder that is plainly of no kind that this package reads is
 // passed over. Any other file that cannot be read is an error that names the

@@ -75,12 +75,11 @@ func exists(path string) bool {
 }
 
 func (p *pass) tile(path string, where tilePath, r io.Reader) error {
-	var data bytes.Buffer
-	data.Grow(1 << 20) // most tiles fit
-	if _, err := data.ReadFrom(io.LimitReader(r, ctentry.MaxTileSize+1)); err != nil {
+	p.tileData.Reset()
+	if _, err := p.tileData.ReadFrom(io.LimitReader(r, ctentry.MaxTileSize+1)); err != nil {
 		return err
 	}
-	entries, err := ctentry.ParseTile(data.Bytes())
+	entries, err := ctentry.ParseTile(p.tileData.Bytes())
 	if err != nil {
 		return err
 	}
@@ -95,8 +94,7 @@ func (p *pass) tile(path string, where tilePath, r io.Reader) error {
 		if p.surveying() {
 			continue
 		}
-		// A copy, so that an item that is kept does not keep the whole tile.
-		item.Certificate = bytes.Clone(e.Certificate)
+		item.Certificate = bytes.Clone(e.Certificate) // the next tile takes the buffer
 		if err := p.emit(item); err != nil {
 			return err
 		}
