@@ -145,7 +145,10 @@ func TestScanGoesOnAfterABrokenBlock(t *testing.T) {
 
 func TestScanReadsNoFurtherThanItIsAsked(t *testing.T) {
 	r := strings.NewReader(strings.Repeat(asPEM(newSite().Leaf), 2000))
-	for range Scan("f.pem", r) {
+	for _, err := range Scan("f.pem", r) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		break
 	}
 	if read := r.Size() - int64(r.Len()); read > 64<<10 {
@@ -159,7 +162,10 @@ func FuzzParse(f *testing.F) {
 	f.Add(slices.Concat(s.Leaf.Raw, s.root.CRL(time.Now())))
 	f.Add([]byte("\x30\x19" + oidSignedData + "\xa0\x0c\x30\x0a\x02\x00\x31\x00\x30\x00\xa0\x02\x30\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		for range Scan("f.pem", bytes.NewReader(data)) {
+		for b, err := range Scan("f.pem", bytes.NewReader(data)) {
+			if err == nil && !isSequence(b.DER) {
+				t.Errorf("%x is not DER", b.DER)
+			}
 			break // yielding after this would panic
 		}
 		file, err := Parse("f.pem", data)

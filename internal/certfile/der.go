@@ -22,7 +22,7 @@ const (
 func (s *scanner) scanDER(in *bufio.Reader) error {
 	for offset := int64(0); !s.stopped; {
 		head, err := in.Peek(6)
-		if err != nil && err != io.EOF {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
 		if err != nil && len(bytes.Trim(head, "\r\n\x00 ")) == 0 {

@@ -38,7 +38,7 @@ func scanAll(name string, r io.Reader) iter.Seq2[Block, error] {
 		in := bufio.NewReader(r)
 		head, err := in.Peek(5)
 		switch {
-		case err != nil && err != io.EOF:
+		case err != nil && !errors.Is(err, io.EOF):
 		case textfile.IsDER(head):
 			err = s.scanDER(in)
 		default:
