@@ -80,6 +80,7 @@ func (b *batch) Commit() error {
 	}
 	defer b.Close()
 	s := b.store
+	s.lastSize = b.Size()
 	if err := s.files.err(); err != nil || b.writes.Empty() {
 		return err
 	}

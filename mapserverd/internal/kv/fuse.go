@@ -1,7 +1,7 @@
 package kv
 
 import (
-	"errors"
+	"bufio"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -71,8 +71,11 @@ func (f *fuse) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (
 func (f *fuse) create(name string, category vfs.DiskWriteCategory, onDisk func() (vfs.File, error)) (vfs.File, error) {
 	var file vfs.File
 	if f.change(OpCreate, name, func() (err error) { file, err = onDisk(); return err }) {
-		table := strings.HasSuffix(name, ".sst") || strings.HasSuffix(name, ".blob")
-		return &fusedFile{File: file, fuse: f, path: name, readBack: table}, nil
+		fused := &fusedFile{File: file, fuse: f, path: name}
+		if strings.HasSuffix(name, ".sst") {
+			fused.table = bufio.NewWriterSize(tableSink{fused}, tableBuffer)
+		}
+		return fused, nil
 	}
 	if file != nil {
 		_ = file.Close() // nothing was written
@@ -114,53 +117,4 @@ func (f *fuse) Remove(name string) error {
 		return nil
 	}
 	return f.intercept(OpRemove, name, func() error { return f.FS.Remove(name) })
-}
-
-type fusedFile struct {
-	vfs.File
-	fuse *fuse
-	path string
-	// Pebble will read the file, so it must learn that a write was lost. It takes
-	// that well for a table, and starts another.
-	readBack bool
-}
-
-func (f *fusedFile) change(op Op, do func() error) error {
-	if !f.fuse.change(op, f.path, do) && f.readBack {
-		return f.fuse.err()
-	}
-	return nil
-}
-
-func (f *fusedFile) Write(p []byte) (int, error) {
-	if err := f.change(OpWrite, func() error { _, err := f.File.Write(p); return err }); err != nil {
-		return 0, err
-	}
-	return len(p), nil
-}
-
-func (f *fusedFile) WriteAt([]byte, int64) (int, error) { return 0, errors.ErrUnsupported }
-
-func (f *fusedFile) Sync() error { return f.change(OpSync, f.File.Sync) }
-
-func (f *fusedFile) SyncData() error { return f.change(OpSync, f.File.SyncData) }
-
-func (f *fusedFile) SyncTo(length int64) (full bool, err error) {
-	err = f.change(OpSync, func() (err error) { full, err = f.File.SyncTo(length); return err })
-	return full, err
-}
-
-// Preallocate is a hint. If the disk is full, the write will say so.
-func (f *fusedFile) Preallocate(offset, length int64) error {
-	if f.fuse.err() == nil {
-		_ = f.File.Preallocate(offset, length)
-	}
-	return nil
-}
-
-func (f *fusedFile) Close() error {
-	if err := f.File.Close(); err != nil {
-		f.fuse.blow(err)
-	}
-	return nil
 }

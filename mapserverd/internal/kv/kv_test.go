@@ -203,6 +203,7 @@ func TestUseAfterTheEnd(t *testing.T) {
 	key := []byte("a")
 	_, _, err = snap.Get(nil, key) // Close waits for it
 	check(t, err)
+	_, begin := s.Begin()
 	snap.Close()
 	snap.Close()
 	check(t, <-closed)
@@ -210,7 +211,6 @@ func TestUseAfterTheEnd(t *testing.T) {
 
 	_, _, snapGet := snap.Get(nil, key)
 	_, _, batchGet := b.Get(nil, key)
-	_, begin := s.Begin()
 	for i, err := range []error{snapGet, batchGet, begin, snap.Scan(nil, nil, nil), b.Scan(nil, nil, nil),
 		b.Set(key, nil), b.Delete(key), b.DeleteRange(nil, key), b.Commit()} {
 		if !errors.Is(err, ErrClosed) {

@@ -76,10 +76,12 @@ func (o *Options) pebble(files *fuse) *pebble.Options {
 			WriteStallEnd:   func() { files.stalled.Store(false) },
 		},
 	}
-	p.TargetFileSizes[0] = 8 << 20
 	for i := range p.Levels {
+		p.TargetFileSizes[i] = 16 << 20
 		// Most reads of an import are for keys that are not there yet.
 		p.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
+		// An index of one level spares each read a block.
+		p.Levels[i].IndexBlockSize = 256 << 10
 	}
 	// Hashes, keys and signatures do not compress, so a slower codec gains little.
 	// Pebble stores a block as it is unless it shrinks by an eighth.

@@ -17,8 +17,10 @@ type store struct {
 	lock  *pebble.Lock
 	files *fuse
 
-	writer sync.Mutex     // held by the open batch
-	views  sync.WaitGroup // those still in use
+	writer   sync.Mutex     // held by the open batch
+	lastSize int            // of a batch; the next starts as large, as growing one is slow
+	views    sync.WaitGroup // those still in use
+	closing  sync.Once
 
 	mu      sync.RWMutex
 	current *view // nil once closed
@@ -90,7 +92,7 @@ func (s *store) Begin() (Batch, error) {
 		s.writer.Unlock()
 		return nil, err
 	}
-	return &batch{store: s, writes: s.db.NewIndexedBatch()}, nil
+	return &batch{store: s, writes: s.db.NewIndexedBatchWithSize(s.lastSize + s.lastSize/8)}, nil
 }
 
 // publish gives new readers another view. The caller is the writer.
@@ -102,13 +104,13 @@ func (s *store) publish(next *view) {
 	last.release()
 }
 
-func (s *store) Close() error {
-	s.writer.Lock()
-	defer s.writer.Unlock()
-	if s.current == nil {
-		return nil
-	}
-	s.publish(nil)
-	s.views.Wait()
-	return errors.Join(s.db.Close(), s.lock.Close())
+func (s *store) Close() (err error) {
+	s.closing.Do(func() {
+		s.writer.Lock()
+		s.publish(nil)
+		s.writer.Unlock() // the holder of a snapshot may be waiting in Begin
+		s.views.Wait()
+		err = errors.Join(s.db.Close(), s.lock.Close())
+	})
+	return err
 }
