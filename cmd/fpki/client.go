@@ -1,0 +1,115 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/trustpkg"
+)
+
+// A client is the flags of a command that works from a trust package, and what
+// they lead to.
+type client struct {
+	out                *output
+	path, dns, cacheAt string
+	roots              *cli.Roots
+	clock              *cli.Clock
+
+	// These are set by the time that the command's RunE is called.
+	pkg   *trustpkg.Package
+	trust *trustpkg.Trust
+}
+
+// newClient adds the shared flags to cmd, and has it load the trust package first.
+func newClient(cmd *cobra.Command, out *output) *client {
+	c, flags := &client{out: out}, cmd.Flags()
+	flags.StringVar(&c.path, "trust", "", "the trust package, a YAML or JSON `FILE` (required)")
+	c.roots = cli.RootsFlag(flags, "trust the roots in this `FILE`, and not the system's")
+	flags.StringVar(&c.dns, "resolver", "", "ask the maps through the DNS resolver at this `ADDR`, and not the system's")
+	flags.StringVar(&c.cacheAt, "cache", "", "keep answers and memory in this `DIR`; without it nothing is kept")
+	c.clock = cli.AtFlag(flags)
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return c.load(cmd) }
+	return c
+}
+
+func (c *client) load(cmd *cobra.Command) (err error) {
+	if err := cli.Require(cmd, "trust"); err != nil {
+		return err
+	}
+	// An unset shell variable must not quietly mean the system's resolver, or no memory.
+	for _, name := range []string{"resolver", "cache"} {
+		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
+			return cli.Usagef(cmd, "--%s is empty", name)
+		}
+	}
+	if c.pkg, err = trustpkg.Load(c.path); err != nil {
+		return err
+	}
+	c.trust, err = c.pkg.Compile()
+	return err
+}
+
+// withVerifier calls use with a Verifier whose faults become warnings. All of
+// them have been given by the time that it returns.
+func (c *client) withVerifier(use func(*fpkitls.Verifier) error) error {
+	v, err := fpkitls.New(c.pkg,
+		fpkitls.WithRoots(c.roots.Pool()), fpkitls.WithResolver(c.dns),
+		fpkitls.WithCacheDir(c.cacheAt), fpkitls.WithClock(c.clock.Now),
+		fpkitls.WithEvents(c.onEvent))
+	if err != nil {
+		return err
+	}
+	defer func() { c.fault(v.Close()) }()
+	return use(v)
+}
+
+// withResolver is withVerifier for a command that reads the maps itself.
+func (c *client) withResolver(use func(*resolver.Resolver)) (err error) {
+	config := resolver.Config{DNS: c.dns, Roots: c.roots.Pool(), Now: c.clock.Now,
+		OnFault: func(m *trustpkg.Server, name string, err error) {
+			c.onEvent(fpkitls.MapFault{Map: m.Name, Name: name, Err: err})
+		}}
+	if c.cacheAt != "" {
+		if config.Dir, err = cache.Open(c.cacheAt, c.fault); err != nil {
+			return err
+		}
+		defer func() { c.fault(config.Dir.Close()) }()
+	}
+	r, err := resolver.New(config)
+	if err != nil {
+		return err
+	}
+	defer func() { c.fault(r.Close()) }()
+	use(r)
+	return nil
+}
+
+func (c *client) onEvent(e fpkitls.Event) {
+	verdict, ok := e.(fpkitls.Verdict)
+	if !ok {
+		c.out.warn(e.String())
+	}
+	for _, w := range verdict.Warnings {
+		c.out.warn(w)
+	}
+}
+
+func (c *client) fault(err error) {
+	if err != nil {
+		c.out.warn(err.Error())
+	}
+}
+
+// ruleName names the rule for a name and its place, or is "" if there is none.
+func (c *client) ruleName(name string) string {
+	rule := c.trust.RuleFor(name)
+	if rule == nil {
+		return ""
+	}
+	return fmt.Sprintf("%s (%s)", rule.Name, rule.Place)
+}

@@ -1,0 +1,189 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/httptransport"
+	"github.com/fpki-go/fpki/internal/cli"
+)
+
+const (
+	maxRedirects   = 10
+	maxHeaderBytes = 1 << 20
+)
+
+func newGet(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "get --trust FILE URL",
+		Short: "Fetch a URL, if its server passes the check",
+		Long: `Fetch a URL as an app with a wrapped client would, and follow its redirects. The
+body goes to standard output, except under --json, and the verdict to standard
+error. A refused server gets no request. The exit code tells of the verdict, so
+it is 0 for an HTTP error from an accepted server.`,
+		Example: `  fpki get --trust trust.yaml https://api.example.com/status
+  fpki get --trust trust.yaml --connect-to 192.0.2.7:443 --json https://api.example.com/`,
+		Args: cli.Args("URL"),
+	}
+	g := &getter{client: newClient(cmd, out), certifiers: certifiersFlag(cmd.Flags())}
+	cmd.Flags().Var(&g.connectTo, "connect-to", "connect to this `HOST:PORT`, with no proxy, for the URL and its redirects but not for maps")
+	cmd.Flags().DurationVar(&g.timeout, "timeout", 30*time.Second, "give up after this `DURATION`, the body included; 0 never does")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if g.timeout < 0 {
+			return cli.Usagef(cmd, "--timeout is negative")
+		}
+		target, err := parseURL(args[0])
+		if err != nil {
+			return err
+		}
+		return g.run(cmd.Context(), target)
+	}
+	return cmd
+}
+
+// A getter is one run of get.
+type getter struct {
+	*client
+	connectTo  address
+	timeout    time.Duration
+	certifiers *bool
+
+	hop    *url.URL // the one being fetched
+	result getReport
+
+	mu   sync.Mutex
+	seen []*x509.Certificate // in the handshakes, for the presented certificate's issuer
+}
+
+// A getReport is about the last hop. If that gave no verdict it has only a name
+// and an error.
+type getReport struct {
+	verdictReport
+	URL       string      `json:"url"`
+	Status    int         `json:"status,omitempty"`
+	Redirects []getReport `json:"redirects,omitempty"` // the hops before it
+	Error     string      `json:"error,omitempty"`
+}
+
+func (r *getReport) print(p *page) {
+	for i := range r.Redirects {
+		r.Redirects[i].print(p)
+	}
+	if r.Outcome != "" {
+		r.verdictReport.print(p)
+	}
+	if r.Status != 0 {
+		p.line("HTTP %d %s from %s", r.Status, http.StatusText(r.Status), r.URL)
+	}
+}
+
+func (g *getter) run(ctx context.Context, target *url.URL) error {
+	var failure error
+	err := g.withVerifier(func(v *fpkitls.Verifier) error {
+		client, err := httptransport.Wrap(g.plainClient(), v)
+		if err != nil {
+			return err
+		}
+		defer client.CloseIdleConnections()
+		failure = g.fetch(ctx, v, client, target)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if g.result.Warnings = g.out.warned(); failure != nil {
+		g.result.Error = failure.Error()
+	}
+	if err := g.out.show(g.out.stderr, &g.result); err != nil {
+		return err
+	}
+	if failure != nil {
+		return failure
+	}
+	return g.result.exit()
+}
+
+func (g *getter) plainClient() *http.Client {
+	t := g.connectTo.transport()
+	t.DisableCompression, t.MaxResponseHeaderBytes = true, maxHeaderBytes
+	// This hook only looks on. It runs before the check, so it sees a refused chain too.
+	t.TLSClientConfig = &tls.Config{VerifyPeerCertificate: func(_ [][]byte, chains [][]*x509.Certificate) error {
+		g.see(slices.Concat(chains...))
+		return nil
+	}}
+	return &http.Client{Transport: t, Timeout: g.timeout, CheckRedirect: func(next *http.Request, via []*http.Request) error {
+		if len(via) > maxRedirects {
+			return fmt.Errorf("more than %d redirects", maxRedirects)
+		}
+		g.result.Redirects = append(g.result.Redirects, g.answered(next.Response))
+		g.hop = next.URL
+		return nil
+	}}
+}
+
+// see adds to the certificates seen, and returns them all.
+func (g *getter) see(more []*x509.Certificate) []*x509.Certificate {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.seen = append(g.seen, more...)
+	return g.seen
+}
+
+// answered describes a hop that the server has answered.
+func (g *getter) answered(resp *http.Response) getReport {
+	verdict, _ := httptransport.Verdict(resp) // every response comes through the wrapped client
+	at := resp.Request.URL                    // not g.hop, if that was upgraded
+	return getReport{verdictReport: g.report(verdict, at.Hostname(), g.see(nil)), URL: at.Redacted(), Status: resp.StatusCode}
+}
+
+// fetch fills in the result. A refusal is a result, and no error.
+func (g *getter) fetch(ctx context.Context, v *fpkitls.Verifier, client *http.Client, target *url.URL) error {
+	g.hop = target
+	req := &http.Request{Method: http.MethodGet, URL: target, Header: http.Header{"User-Agent": {"fpki"}}}
+	resp, err := client.Do(req.WithContext(ctx))
+	if err != nil {
+		return g.failed(err)
+	}
+	defer resp.Body.Close()
+	last := g.answered(resp)
+	last.Redirects = g.result.Redirects
+	g.result = last
+	if !g.out.json {
+		if err := copyBody(g.out.stdout, resp.Body); err != nil {
+			return err
+		}
+	}
+	if verdict, _ := httptransport.Verdict(resp); *g.certifiers {
+		g.addCertifiers(ctx, v, &g.result.verdictReport, verdict.Certificate)
+	}
+	return nil
+}
+
+func (g *getter) failed(err error) error {
+	g.result.URL = g.hop.Redacted()
+	if refusal, ok := errors.AsType[*fpkitls.RefusalError](err); ok {
+		if failure, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+			g.see(failure.UnverifiedCertificates)
+		}
+		g.result.verdictReport = g.report(refusal.Verdict, g.hop.Hostname(), g.see(nil))
+		return nil
+	}
+	g.result.Name, _ = hostName(g.hop.Hostname()) // a redirect may lead to what is no name
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		if err = wrapped.Err; wrapped.Timeout() && errors.Is(err, context.DeadlineExceeded) {
+			err = fmt.Errorf("no response within the --timeout of %s", g.timeout)
+		}
+	}
+	return cli.Exit(cli.Unreachable, fmt.Errorf("cannot get %s: %w", g.result.URL, err))
+}

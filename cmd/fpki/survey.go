@@ -1,0 +1,147 @@
+package main
+
+import (
+	"context"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/fpki-go/fpki/internal/certs"
+	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/trustpkg"
+)
+
+// What a survey spends on one map.
+const (
+	maxSurveyBytes = 64 << 20 // of pages, to within one gathering
+	maxSurveyTime  = 2 * time.Minute
+)
+
+// defaultMaxAge is a rule's default, for a name that has none.
+const defaultMaxAge = 24 * time.Hour
+
+// A survey asks each map on its own for all that it holds about a name.
+type survey struct {
+	*client
+	name    string
+	limit   int
+	timeout time.Duration // for each fetch
+}
+
+// A mapReport is one map's part in a survey. Without an answer it has only an
+// error. With both, the answer is a cached one or some of its pages are missing.
+type mapReport struct {
+	Map     string            `json:"map"`
+	Error   string            `json:"error,omitempty"`
+	Key     string            `json:"key,omitempty"` // that signed the head
+	Fetched time.Time         `json:"fetched,omitzero"`
+	Head    inventory.Head    `json:"head,omitzero"`
+	Charter inventory.Charter `json:"charter,omitzero"`
+	Places  []inventory.Place `json:"names,omitempty"`
+
+	ignoresCRL bool
+}
+
+// servers returns the maps of the name's rule, which may be meant to keep the
+// name from the others, or all of them if it has no rule.
+func (s *survey) servers() []*trustpkg.Server {
+	if rule := s.trust.RuleFor(s.name); rule != nil {
+		return rule.Maps
+	}
+	return s.trust.Maps()
+}
+
+func (s *survey) run(ctx context.Context) ([]mapReport, error) {
+	servers := s.servers()
+	reports := make([]mapReport, len(servers))
+	err := s.withResolver(func(r *resolver.Resolver) {
+		var asking sync.WaitGroup
+		for i, m := range servers {
+			asking.Go(func() { reports[i] = s.ask(ctx, r, m) })
+		}
+		asking.Wait()
+	})
+	if err != nil {
+		return nil, err
+	}
+	return reports, ctx.Err()
+}
+
+func (s *survey) ask(ctx context.Context, r *resolver.Resolver, m *trustpkg.Server) mapReport {
+	alone := &trustpkg.Effective{Name: s.name, Maps: []*trustpkg.Server{m}, Quorum: 1, Timeout: s.timeout, MaxAge: defaultMaxAge}
+	if rule := s.trust.RuleFor(s.name); rule != nil {
+		alone.MaxAge = rule.MaxAge
+	}
+	report := mapReport{Map: m.Name, Error: "no answer", ignoresCRL: !m.CRL}
+	pages := map[wire.Hash]*evidence.Page{}
+	var answer *evidence.Answer
+	var missing []wire.Hash
+	query := resolver.Query{Name: s.name, Rule: alone, Read: func(set *evidence.Set) (reading evidence.Reading) {
+		if len(set.Answers) == 0 {
+			return reading
+		}
+		maps.Copy(pages, set.Pages)
+		answer = set.Answers[0]
+		report.Places, missing = inventory.List(inventory.Input{
+			Name: s.name, Entries: answer.Entries, Limit: s.limit, Now: s.clock.Now(),
+			Page: func(h wire.Hash) *evidence.Page { return pages[h] },
+		})
+		for _, h := range missing {
+			reading.Needs, reading.Lacking = append(reading.Needs, evidence.Need{Answer: answer, Page: h}), set.Answers
+		}
+		return reading
+	}}
+
+	// One gathering fetches what a verdict may need. A long listing takes several.
+	for end := time.Now().Add(max(maxSurveyTime, s.timeout)); ; query.Reuse = maxSurveyTime {
+		had := len(pages)
+		query.Wait = time.Until(end)
+		if set := r.Gather(ctx, query); len(set.Faults) > 0 {
+			report.Error = set.Faults[0].Err.Error()
+		} else if len(set.Answers) > 0 && len(missing) == 0 {
+			report.Error = ""
+		}
+		if len(missing) == 0 || len(pages) == had || ctx.Err() != nil || !time.Now().Before(end) {
+			break
+		}
+		if pageBytes(pages) > maxSurveyBytes {
+			report.Error = "the listing is too long: lower --limit"
+			break
+		}
+	}
+	if answer != nil {
+		s.describe(&report, answer)
+	}
+	return report
+}
+
+func pageBytes(pages map[wire.Hash]*evidence.Page) (n int) {
+	for _, p := range pages {
+		n += len(p.Raw)
+	}
+	return n
+}
+
+func (s *survey) describe(report *mapReport, a *evidence.Answer) {
+	report.Key, report.Fetched = a.Key, a.Fetched.UTC()
+	report.Head, report.Charter = inventory.DescribeHead(&a.Head), inventory.DescribeCharter(a.Charter.Charter)
+	for _, place := range report.Places {
+		for i := range place.Groups {
+			// A CA can write any name in what it issues, so its own certificate goes first.
+			if g := &place.Groups[i]; s.trust.CACertificate(g.CA) != nil {
+				g.CAName = certs.Label(s.trust.CACertificate(g.CA).Subject)
+			}
+		}
+	}
+	if rule := s.trust.RuleFor(s.name); rule != nil {
+		for _, key := range rule.HighlyTrusted {
+			if !a.Charter.Supports(key) {
+				s.out.warn("map " + report.Map + ": its charter lacks the key " + key.String() + " of the highly trusted CA " +
+					s.trust.CAName(key) + ", so it says nothing of what that has certified")
+			}
+		}
+	}
+}
