@@ -40,17 +40,6 @@ func (tx *Tx) edit(name string) *edit {
 	return e
 }
 
-// editChildren starts an edit of each entry in name's nested tree.
-func (tx *Tx) editChildren(name string) error {
-	return tx.trees.Walk(tx.batch, treePrefix(name), tree.Hash{}, func(leaf smt.Leaf) error {
-		child, err := parseEntry(leaf)
-		if err == nil {
-			tx.edit(child.label + "." + name)
-		}
-		return err
-	})
-}
-
 // change notes a change to the list that p is in, under one pattern.
 func (tx *Tx) change(pattern string, p place, c pager.Change) {
 	name, star := names.CutWildcard(pattern)

@@ -115,36 +115,3 @@ func (tx *Tx) adopt(old *setup) error {
 	}
 	return tx.seed(old)
 }
-
-// seed gives an entry to each listed suffix that an answer can hold, since a
-// client cannot infer its flags. It also renews the flags that old had set.
-func (tx *Tx) seed(old *setup) error {
-	s := tx.setup
-	renew := func(name string, seeded bool) error {
-		tx.edit(name).seeded = &seeded
-		if old == nil {
-			return nil
-		}
-		_, were := old.suffixes.Flags(name)
-		if _, are := s.suffixes.Flags(name); are == were {
-			return nil
-		}
-		return tx.editChildren(name)
-	}
-	if old != nil {
-		for name := range old.suffixes.Listed() {
-			if err := renew(name, false); err != nil {
-				return err
-			}
-		}
-	}
-	for name := range s.suffixes.Listed() {
-		// An old map may have entries outside its charter, from an earlier one.
-		if within := s.reaches(name); within || old != nil {
-			if err := renew(name, within); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}

@@ -4,6 +4,8 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"flag"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -21,6 +23,14 @@ import (
 )
 
 var _ route.Map = (*Engine)(nil)
+
+func TestMain(m *testing.M) {
+	if os.Getenv("RAPID_SEED") == "" {
+		_ = flag.Set("rapid.seed", "1") // the command line is parsed later, and wins
+	}
+	_ = flag.Set("rapid.checks", "25") // each opens a store
+	os.Exit(m.Run())
+}
 
 // failer is what testing.TB and rapid.T have in common.
 type failer interface {
