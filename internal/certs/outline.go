@@ -33,10 +33,10 @@ type Outline struct {
 // refers to der.
 func ParseOutline(der []byte) (o Outline, ok bool) {
 	s := cryptobyte.String(der)
-	var extensions cryptobyte.String
+	var certificate, extensions cryptobyte.String
 	var extended bool
 	var version int
-	ok = s.ReadASN1(&s, asn1.SEQUENCE) && s.ReadASN1(&s, asn1.SEQUENCE) &&
+	ok = s.ReadASN1(&certificate, asn1.SEQUENCE) && certificate.ReadASN1(&s, asn1.SEQUENCE) &&
 		s.ReadOptionalASN1Integer(&version, tagVersion, 0) && s.SkipASN1(asn1.INTEGER) && s.SkipASN1(asn1.SEQUENCE) &&
 		s.ReadASN1Element((*cryptobyte.String)(&o.Issuer), asn1.SEQUENCE) && s.SkipASN1(asn1.SEQUENCE) &&
 		s.ReadASN1Element((*cryptobyte.String)(&o.Subject), asn1.SEQUENCE) && s.SkipASN1(asn1.SEQUENCE) &&

@@ -159,7 +159,7 @@ func (f field) check(name string) error {
 }
 
 // maxEntry is the most bytes of JSON in one entry. Real ones have under 100 KB.
-const maxEntry = 16 << 20
+const maxEntry = 2 << 20
 
 // jsonText counts lines, and bounds what the decoder holds of one entry.
 type jsonText struct {

@@ -156,7 +156,7 @@ func TestSurveyNamesFilePlaceAndCause(t *testing.T) {
 		{`{"entries":[` + line + "}", "f:2: broken JSON"},
 		{"title\n" + line, "f:1: broken JSON"},
 		{line + "]", "f:2: broken JSON"},
-		{line + `{"leaf_input":"` + strings.Repeat("A", 17<<20), "f:2: the entry is larger than 16 MiB"},
+		{line + `{"leaf_input":"` + strings.Repeat("A", 3<<20), "f:2: the entry is larger than 2 MiB"},
 		{zip(line)[:200], "gzip data is damaged or cut short"},
 		{string(first.TileLeaf()) + "\x00", "f: entry 2, at byte"},
 	} {
@@ -199,7 +199,10 @@ func TestItemsEndEarly(t *testing.T) {
 	for name, content := range forms() {
 		path := one(t, content)
 		plan := survey(t, path, path)
-		for range plan.Items(t.Context()) {
+		for _, err := range plan.Items(t.Context()) {
+			if err != nil {
+				t.Error(err)
+			}
 			break // the runtime panics if the iterator goes on
 		}
 		ctx, cancel := context.WithCancel(t.Context())
