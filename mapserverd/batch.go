@@ -1,6 +1,7 @@
 package mapserverd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -31,12 +32,12 @@ type batch struct {
 
 func newBatch() *batch { return &batch{skipped: map[string]int{}} }
 
-func gatherBatches(ctx context.Context, chunks <-chan *chunk, batches chan<- *batch, log *slog.Logger) error {
-	b := newBatch()
+func (s *Server) gatherBatches(ctx context.Context, chunks <-chan *chunk, batches chan<- *batch) error {
+	b, full := newBatch(), cmp.Or(s.config.batchWeight, batchWeight)
 	for c := range chunks {
 		<-c.admitted
 		for i, item := range c.items {
-			if b.add(item, c.results[i], log); b.weight < batchWeight {
+			if b.add(item, c.results[i], s.config.Logger); b.weight < full {
 				continue
 			}
 			if err := send(ctx, batches, b); err != nil {

@@ -4,6 +4,8 @@ import (
 	"crypto/x509"
 	"log/slog"
 	"time"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 )
 
 // Config is the settings of a map. Only Dir is required.
@@ -34,4 +36,9 @@ type Config struct {
 	Logger *slog.Logger
 	// CacheSize bounds the store's memory, in bytes. Zero means 256 MB.
 	CacheSize int64
+
+	// For tests.
+	idle        time.Duration
+	batchWeight int
+	intercept   func(op kv.Op, path string, do func() error) error
 }

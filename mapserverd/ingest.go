@@ -37,7 +37,7 @@ func (s *Server) ingest(ctx context.Context, in *input, progress func(Progress))
 	}
 	stages.Go(func() error {
 		defer close(batches)
-		return gatherBatches(ctx, ordered, batches, s.config.Logger)
+		return s.gatherBatches(ctx, ordered, batches)
 	})
 
 	counts := Counts{Skipped: map[string]int{}, OtherFiles: in.plan.PassedOver()}

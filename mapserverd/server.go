@@ -43,9 +43,7 @@ type Server struct {
 
 // Open opens a map, or makes it, and signs a fresh head. From then until Close it
 // signs one with each change, and each minute without one.
-func Open(config Config) (*Server, error) { return open(config, time.Minute) }
-
-func open(config Config, idle time.Duration) (*Server, error) {
+func Open(config Config) (*Server, error) {
 	if config.Interval != 0 && config.Interval < time.Millisecond {
 		return nil, fmt.Errorf("the interval is %v, and the least is 1ms", config.Interval)
 	}
@@ -60,7 +58,7 @@ func open(config Config, idle time.Duration) (*Server, error) {
 	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
 		Signers: []note.Signer{key.signer}, Now: config.Now,
 		Roots: config.Roots, Names: config.Names, Interval: config.Interval,
-		CacheSize: config.CacheSize, Logger: config.Logger,
+		CacheSize: config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
 	})
 	if errors.Is(err, ErrLocked) {
 		return nil, fmt.Errorf("cannot open the map in %s: %w", config.Dir, ErrLocked)
@@ -76,7 +74,7 @@ func open(config Config, idle time.Duration) (*Server, error) {
 		return nil, errors.Join(err, e.Close())
 	}
 	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
-	s.startWriter(idle)
+	s.startWriter(cmp.Or(config.idle, time.Minute))
 	return s, nil
 }
 

@@ -1,0 +1,37 @@
+package mapserverd
+
+import (
+	"time"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+)
+
+func (c *Config) SetIdle(idle time.Duration) { c.idle = idle }
+func (c *Config) SetBatchWeight(weight int)  { c.batchWeight = weight }
+
+// ParseKey returns the verifier key for the contents of a key file.
+func ParseKey(data []byte) (string, error) {
+	key, err := parseKey(data)
+	if err != nil {
+		return "", err
+	}
+	return key.verifier, nil
+}
+
+// HoldWriter keeps commits waiting until release is called.
+func (s *Server) HoldWriter() (release func()) {
+	held, released := make(chan struct{}), make(chan struct{})
+	s.submissions <- &submission{done: make(chan error, 1), change: func(*engine.Tx) error {
+		close(held)
+		<-released
+		return errNoChange
+	}}
+	<-held
+	return func() { close(released) }
+}
+
+// SetIntercept puts a function in place of the store's changes to the file system.
+func (c *Config) SetIntercept(intercept func(op kv.Op, path string, do func() error) error) {
+	c.intercept = intercept
+}
