@@ -51,7 +51,7 @@ The file holds the certificate and its intermediates, in any order.`,
 			return err
 		}
 		report.Warnings = out.warned()
-		if err := out.show(out.stdout, &report); err != nil {
+		if err := out.show(&report); err != nil {
 			return err
 		}
 		return report.exit()

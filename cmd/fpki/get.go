@@ -105,8 +105,13 @@ func (g *getter) run(ctx context.Context, target *url.URL) error {
 	if g.result.Warnings = g.out.warned(); failure != nil {
 		g.result.Error = failure.Error()
 	}
-	if err := g.out.show(g.out.stderr, &g.result); err != nil {
+	if err := writeText(g.out.stderr, &g.result); err != nil {
 		return err
+	}
+	if g.out.json {
+		if err := g.out.writeJSON(&g.result); err != nil {
+			return err
+		}
 	}
 	if failure != nil {
 		return failure

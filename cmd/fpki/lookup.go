@@ -53,7 +53,7 @@ exit code is 3 if none of them answers in full.`,
 		if report.Warnings = out.warned(); !slices.ContainsFunc(report.Maps, func(m mapReport) bool { return m.Error == "" }) {
 			report.Error = "no map gave a full answer about " + s.name
 		}
-		if err := out.show(out.stdout, &report); err != nil || report.Error == "" {
+		if err := out.show(&report); err != nil || report.Error == "" {
 			return err
 		}
 		return cli.Exit(cli.Unreachable, errors.New(report.Error))

@@ -76,11 +76,15 @@ func (o *output) finish(code int) int {
 // A result is what a command has found. Its fields are its JSON form.
 type result interface{ print(*page) }
 
-// show writes a result as JSON to standard output, or else as text to w.
-func (o *output) show(w io.Writer, r result) error {
+// show writes a result to standard output, as JSON or as text.
+func (o *output) show(r result) error {
 	if o.json {
 		return o.writeJSON(r)
 	}
+	return writeText(o.stdout, r)
+}
+
+func writeText(w io.Writer, r result) error {
 	var p page
 	r.print(&p)
 	_, err := w.Write(p.text.Bytes())
