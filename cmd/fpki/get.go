@@ -156,9 +156,10 @@ func (g *getter) answered(resp *http.Response) getReport {
 func (g *getter) fetch(ctx context.Context, v *fpkitls.Verifier, client *http.Client, target *url.URL) error {
 	g.hop = target
 	req := &http.Request{Method: http.MethodGet, URL: target, Header: http.Header{"User-Agent": {"fpki"}}}
+	began := time.Now()
 	resp, err := client.Do(req.WithContext(ctx))
 	if err != nil {
-		return g.failed(err)
+		return g.failed(err, time.Since(began))
 	}
 	defer resp.Body.Close()
 	last := g.answered(resp)
@@ -175,7 +176,7 @@ func (g *getter) fetch(ctx context.Context, v *fpkitls.Verifier, client *http.Cl
 	return nil
 }
 
-func (g *getter) failed(err error) error {
+func (g *getter) failed(err error, took time.Duration) error {
 	g.result.URL = g.hop.Redacted()
 	if refusal, ok := errors.AsType[*fpkitls.RefusalError](err); ok {
 		if failure, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
@@ -186,7 +187,7 @@ func (g *getter) failed(err error) error {
 	}
 	g.result.Name, _ = hostName(g.hop.Hostname()) // a redirect may lead to what is no name
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		if err = wrapped.Err; wrapped.Timeout() && errors.Is(err, context.DeadlineExceeded) {
+		if err = wrapped.Err; g.timeout > 0 && took >= g.timeout {
 			err = fmt.Errorf("no response within the --timeout of %s", g.timeout)
 		}
 	}
