@@ -72,6 +72,9 @@ func scan(r pebble.Reader, start, end []byte, visit func(key, value []byte) erro
 	if end != nil && bytes.Compare(start, end) >= 0 {
 		return nil
 	}
+	if len(start) == 0 {
+		start = nil // under the race detector, Pebble panics on an empty bound
+	}
 	it, err := r.NewIter(&pebble.IterOptions{LowerBound: start, UpperBound: end})
 	if err != nil {
 		return readError(err)
