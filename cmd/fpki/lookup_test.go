@@ -10,7 +10,7 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 )
 
-// The larger limit takes more pages than one gathering fetches.
+// Filling the map takes minutes. The larger limit needs more than one gathering.
 func BenchmarkLookupOfACrowdedName(b *testing.B) {
 	const name, size = "busy.example.com", 100_000
 	w := conformance.NewWorld()
