@@ -27,7 +27,7 @@ type serverReader struct{ body io.Reader }
 
 func (r serverReader) Read(p []byte) (int, error) {
 	n, err := r.body.Read(p)
-	if err != nil && err != io.EOF {
+	if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is a failure
 		err = cli.Exit(cli.Unreachable, fmt.Errorf("the body is cut short: %w", err))
 	}
 	return n, err
