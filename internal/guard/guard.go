@@ -62,6 +62,7 @@ func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
 	if req.URL == nil || req.URL.Scheme != "https" && req.URL.Scheme != "http" {
 		return g.pool.Load().RoundTrip(req) // which has the words for it
 	}
+	req = withASCIIHost(req)
 	if req.URL.Scheme == "http" {
 		verdict, upgrade, err := g.Verifier.CheckPlain(req.Context(), req.URL.Hostname())
 		switch {
