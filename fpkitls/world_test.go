@@ -16,6 +16,10 @@ const (
 	corp  = "Corp Root"
 	other = "Other CA"
 	day   = 24 * time.Hour
+
+	// Just past a rule's defaults.
+	pastRefresh = 11 * time.Minute
+	pastMaxAge  = 25 * time.Hour
 )
 
 type (
