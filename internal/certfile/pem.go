@@ -96,9 +96,23 @@ func (p *pemReader) add(text []byte) {
 	if p.tooLarge = p.tooLarge || len(p.body)+len(text) > MaxBlockSize; p.tooLarge {
 		return
 	}
+	if isUnbroken(text) { // as nearly every line is, and splitting one is slow
+		p.body = append(p.body, text...)
+		return
+	}
 	for field := range bytes.FieldsSeq(text) {
 		p.body = append(p.body, field...)
 	}
+}
+
+// isUnbroken reports whether text is all printable ASCII, with no space.
+func isUnbroken(text []byte) bool {
+	for _, c := range text {
+		if c <= ' ' || c > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 // abandon reports the open block, if there is one.
