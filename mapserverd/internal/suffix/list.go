@@ -10,6 +10,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/weppos/publicsuffix-go/publicsuffix"
 
@@ -24,6 +25,9 @@ type List struct {
 
 	// An exception rule makes its parent the suffix of all below it.
 	aboveException map[string]bool
+
+	// sorted returns the keys of rules. Call it only once all have been added.
+	sorted func() []string
 }
 
 // A kind is the set of rules about one name.
@@ -60,7 +64,9 @@ func Default() *List {
 }
 
 func newList(size int) *List {
-	return &List{rules: make(map[string]kind, size), tlds: make(map[string]bool), aboveException: make(map[string]bool)}
+	l := &List{rules: make(map[string]kind, size), tlds: make(map[string]bool), aboveException: make(map[string]bool)}
+	l.sorted = sync.OnceValue(func() []string { return slices.Sorted(maps.Keys(l.rules)) })
+	return l
 }
 
 func (l *List) add(name string, rule kind, private bool) {
@@ -108,7 +114,7 @@ func (l *List) Flags(name string) (isSuffix, childrenAreSuffixes bool) {
 // a client cannot infer: rules, the parents of wildcard rules, and exceptions.
 func (l *List) Listed() iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for _, name := range slices.Sorted(maps.Keys(l.rules)) {
+		for _, name := range l.sorted() {
 			if strings.Contains(name, ".") && !yield(name) {
 				return
 			}

@@ -4,8 +4,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/names"
@@ -104,10 +102,9 @@ func (l *List) Marshal() []byte {
 }
 
 func (l *List) appendRules(text []byte) []byte {
-	sorted := slices.Sorted(maps.Keys(l.rules))
 	section := func(begin, end string, shift int) {
 		text = append(text, begin+"\n"...)
-		for _, name := range sorted {
+		for _, name := range l.sorted() {
 			for bit, prefix := range []string{"", "*.", "!"} { // in the order of kind's bits
 				if l.rules[name]&(plain<<(shift+bit)) != 0 {
 					text = append(text, prefix+name+"\n"...)
