@@ -25,7 +25,6 @@ const (
 type batch struct {
 	certificates []*admit.Certificate
 	skipped      map[string]int
-	crls         int
 	weight       int
 	done         int64 // bytes of input up to its end
 }
@@ -60,10 +59,6 @@ func (b *batch) add(item source.Item, result admission, log *slog.Logger) {
 		return
 	}
 	b.weight += passedWeight
-	if result.err == nil {
-		b.crls++
-		return
-	}
 	cause := "malformed entry"
 	if skip, ok := errors.AsType[*admit.Skip](result.err); ok {
 		cause = skip.Cause.String()

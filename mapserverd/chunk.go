@@ -20,7 +20,7 @@ const (
 	chunkBytes = 1 << 20
 )
 
-// An admission has a certificate or the cause of a skip, or neither for a CRL.
+// An admission has a certificate or the cause of a skip.
 type admission struct {
 	certificate *admit.Certificate
 	err         error
@@ -30,10 +30,9 @@ func (c *chunk) admit(admitter *admit.Admitter) {
 	defer close(c.admitted)
 	c.results = make([]admission, len(c.items))
 	for i, item := range c.items {
-		switch r := &c.results[i]; {
-		case item.Bad != nil:
+		if r := &c.results[i]; item.Bad != nil {
 			r.err = item.Bad
-		case item.CRL == nil:
+		} else {
 			r.certificate, r.err = admitter.Admit(item.Certificate, item.Chain)
 		}
 	}
@@ -53,7 +52,7 @@ func readChunks(ctx context.Context, plan *source.Plan, work, ordered chan<- *ch
 			return err
 		}
 		c.items = append(c.items, item)
-		c.bytes += len(item.Certificate) + len(item.CRL)
+		c.bytes += len(item.Certificate)
 		for _, ca := range item.Chain {
 			c.bytes += len(ca)
 		}

@@ -19,7 +19,9 @@ type Counts struct {
 	Duplicate int            // the map had it, perhaps as a precertificate
 	Skipped   map[string]int // by cause, in a few words such as "expired"
 
-	CRLs       int // passed over: the map does not file them
+	CRLs   CRLCounts
+	Listed int // certificates newly found in a CRL, whichever came first
+
 	OtherFiles int // passed over: in a folder, and of no kind that a map reads
 }
 
@@ -37,12 +39,12 @@ type Progress struct {
 	Done, Total int64 // bytes of input
 }
 
-// Import files the certificates at paths: PEM and DER files, get-entries replies and
+// Import files the certificates and CRLs at paths: PEM and DER files, get-entries replies and
 // their JSON Lines, static-ct logs, and folders of these, all told apart by content.
 // A leaf's intermediates may be in any of the files. Memory does not grow with the
 // input, and the map goes on answering.
 //
-// A certificate that the map cannot use is counted and skipped. A file that cannot
+// A certificate or CRL that the map cannot use is counted and skipped. A file that cannot
 // be read is an error, and is found before anything is written. After a later error,
 // such as the end of ctx, the map keeps what the Counts say; importing again is safe.
 //

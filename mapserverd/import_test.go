@@ -48,7 +48,7 @@ func TestImport(t *testing.T) {
 	var last mapserverd.Progress
 	counts, err := s.Import(t.Context(), []string{dir}, func(p mapserverd.Progress) { last = p })
 	check(t, err)
-	want := mapserverd.Counts{Added: 3, Duplicate: 1, Skipped: map[string]int{"malformed entry": 1, "outside the map's names": 1}, CRLs: 1, OtherFiles: 1}
+	want := mapserverd.Counts{Added: 3, Duplicate: 1, Skipped: map[string]int{"malformed entry": 1, "outside the map's names": 1}, CRLs: mapserverd.CRLCounts{Added: 1}, Listed: 1, OtherFiles: 1}
 	if !reflect.DeepEqual(counts, want) || !reflect.DeepEqual(last.Counts, want) || last.Done == 0 || last.Done > last.Total {
 		t.Errorf("the counts are %+v, and the last progress %+v", counts, last)
 	}

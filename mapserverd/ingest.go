@@ -13,19 +13,20 @@ import (
 
 // ingest runs an import as a pipeline. One goroutine reads chunks, one for each core
 // admits them, one gathers them into batches in the order of the input, and the
-// caller's writes each batch as a revision while the next is gathered.
+// caller's writes each batch as a revision while the next is gathered. The CRLs come
+// last.
 func (s *Server) ingest(ctx context.Context, in *input, progress func(Progress)) (Counts, error) {
 	admitter := s.pooledAdmitter(in)
 	cores := runtime.GOMAXPROCS(0)
 	work, ordered, batches := make(chan *chunk, 2*cores), make(chan *chunk, 4*cores), make(chan *batch)
 
-	ctx, cancel := context.WithCancel(ctx)
+	running, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stages, ctx := errgroup.WithContext(ctx)
+	stages, running := errgroup.WithContext(running)
 	stages.Go(func() error {
 		defer close(work)
 		defer close(ordered)
-		return readChunks(ctx, in.plan, work, ordered)
+		return readChunks(running, in.plan, work, ordered)
 	})
 	for range cores {
 		stages.Go(func() error {
@@ -37,23 +38,30 @@ func (s *Server) ingest(ctx context.Context, in *input, progress func(Progress))
 	}
 	stages.Go(func() error {
 		defer close(batches)
-		return s.gatherBatches(ctx, ordered, batches)
+		return s.gatherBatches(running, ordered, batches)
 	})
 
 	counts := Counts{Skipped: map[string]int{}, OtherFiles: in.plan.PassedOver()}
+	report := func(done int64) {
+		if progress != nil {
+			p := Progress{counts, done, in.plan.Bytes()}
+			p.Skipped, p.CRLs.Skipped = maps.Clone(p.Skipped), maps.Clone(p.CRLs.Skipped)
+			progress(p)
+		}
+	}
 	for b := range batches {
 		if err := s.write(b, &counts); err != nil {
 			cancel()
 			_ = stages.Wait() // they only report the cancellation
 			return counts, err
 		}
-		if progress != nil {
-			p := Progress{counts, b.done, in.plan.Bytes()}
-			p.Skipped = maps.Clone(p.Skipped)
-			progress(p)
-		}
+		report(b.done)
 	}
-	return counts, stages.Wait()
+	err := stages.Wait()
+	if err == nil {
+		err = s.ingestCRLs(ctx, in.plan, &counts, func() { report(in.plan.Bytes()) })
+	}
+	return counts, err
 }
 
 // pooledAdmitter returns an admitter that knows the input's CA certificates. It is
@@ -75,7 +83,7 @@ func (s *Server) pooledAdmitter(in *input) *admit.Admitter {
 
 // write commits a batch, and only then counts it.
 func (s *Server) write(b *batch, counts *Counts) error {
-	outcomes := map[engine.Outcome]int{}
+	outcomes, listed := map[engine.Outcome]int{}, 0
 	if len(b.certificates) > 0 {
 		err := s.update(func(tx *engine.Tx) error {
 			for i, c := range b.certificates {
@@ -86,6 +94,7 @@ func (s *Server) write(b *batch, counts *Counts) error {
 				outcomes[outcome]++
 				b.certificates[i] = nil // the parsed form is several times what tx keeps
 			}
+			listed = tx.Listed()
 			return nil
 		})
 		if err != nil {
@@ -95,7 +104,7 @@ func (s *Server) write(b *batch, counts *Counts) error {
 	counts.Added += outcomes[engine.Added]
 	counts.Extended += outcomes[engine.Extended]
 	counts.Duplicate += outcomes[engine.Duplicate]
-	counts.CRLs += b.crls
+	counts.Listed += listed
 	for cause, n := range b.skipped {
 		counts.Skipped[cause] += n
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/fpki-go/fpki/policy"
 )
 
-// An Outcome tells what was new about a certificate or a statement.
+// An Outcome tells what was new about a certificate, a statement or a CRL.
 type Outcome uint8
 
 // The outcomes. The zero value goes with an error.
@@ -18,6 +18,10 @@ const (
 	Added     Outcome = iota + 1
 	Duplicate         // the map had it, perhaps as a precertificate or with another signature
 	Extended          // the map had the certificate, but not this chain or CA
+
+	Waiting    // the CRL waits for a certificate from its issuer
+	Unverified // the key that the CRL claims did not sign it; it may wait, in case that is a namesake's
+	NoRoom     // the CRL would have to wait, and is too large for that
 )
 
 // String returns the outcome in a word.
@@ -29,6 +33,12 @@ func (o Outcome) String() string {
 		return "duplicate"
 	case Extended:
 		return "extended"
+	case Waiting:
+		return "waiting"
+	case Unverified:
+		return "unverified"
+	case NoRoom:
+		return "no room"
 	}
 	return fmt.Sprintf("outcome %d", uint8(o))
 }
@@ -46,7 +56,7 @@ func (tx *Tx) Add(c *admit.Certificate) (Outcome, error) {
 	fresh := r == nil
 	if fresh {
 		p, unreadable := policy.FromCertificate(c.Leaf.Certificate)
-		r = &record{carries: p != nil || unreadable != nil, serialKey: serialKey(c.Issuer, c.Leaf.SerialNumber, c.ID)}
+		r = &record{carries: p != nil || unreadable != nil, fresh: true}
 	}
 	var signer []byte
 	if c.Leaf.Signer != nil {
@@ -74,6 +84,9 @@ func (tx *Tx) Add(c *admit.Certificate) (Outcome, error) {
 	}
 	switch {
 	case fresh:
+		if err := tx.index(c); err != nil {
+			return 0, tx.spoil(err)
+		}
 		return Added, nil
 	case extended:
 		return Extended, nil

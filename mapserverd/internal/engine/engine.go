@@ -3,7 +3,8 @@
 //
 // Each Update makes one revision, which is durable together with its signed head
 // before any reader sees it. Given a salt, the root depends on what was added and
-// not on the order.
+// not on the order. The one exception is a certificate that comes when the only CRL
+// that lists it is gone: replaced by a later one, or pushed out while it waited.
 package engine
 
 import (

@@ -14,8 +14,8 @@ import (
 // had put in them.
 func (tx *Tx) file(r *record) (err error) {
 	old, id := new(record), r.leaf.ID
-	if r.serialKey != nil {
-		err = errors.Join(tx.batch.Set(r.serialKey, nil), tx.batch.Set(expiryKey(r.leaf.Expiry, id), nil))
+	if r.fresh {
+		err = tx.batch.Set(expiryKey(r.leaf.Expiry, id), nil)
 	} else {
 		old, err = tx.storedRecord(id)
 	}

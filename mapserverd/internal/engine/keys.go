@@ -3,10 +3,10 @@ package engine
 import (
 	"encoding/binary"
 	"fmt"
-	"math/big"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/crl"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -18,22 +18,25 @@ const (
 	sharedSpace   = 'a' // hash: the number of the blob with a CA's certificate or key
 	recordSpace   = 'c' // ID: a record
 	documentSpace = 'd' // hash: a charter, an annex or a suffix list, past ones too
+	entrySpace    = 'e' // issuer, serial, scope: nothing; an entry in the scope's latest CRL
+	crlSpace      = 'f' // hash, number: a part of a CRL
 	headSpace     = 'h' // the latest signed head
+	issuerSpace   = 'i' // name's hash, key's hash: a key that has issued a certificate in the map
+	latestSpace   = 'k' // issuer, scope: the hash and rank of the latest CRL
 	aliasSpace    = 'l' // alias: a long name that has an entry
+	waitingSpace  = 'q' // name's hash, hash: a CRL that no issuer in the map has signed
 	rootsSpace    = 'r' // the supported CAs' certificates
-	serialSpace   = 's' // issuer, serial number, ID: nothing; leads from a CRL entry to records
+	serialSpace   = 's' // issuer, serial, ID: nothing; leads from a CRL entry to records
 	treeSpace     = 't' // name: the tree nested in its entry
+	usesSpace     = 'u' // hash: how many uses and parts a CRL has
 	versionSpace  = 'v' // storeVersion
+	evidenceSpace = 'w' // ID: the hash of a CRL that lists it
 	expirySpace   = 'x' // notAfter, ID: nothing; leads from a time to records
 )
 
-// The two indexes hold only the start of what they join, to save disk. Whoever
-// reads them checks the records that they lead to.
-const (
-	indexedIssuer = 8
-	indexedSerial = 20 // all of one that RFC 5280 allows
-	indexedID     = 16
-)
+// indexedID is how much of an ID the index of expiries holds, to save disk. Whoever
+// reads it checks the records that it leads to.
+const indexedID = 16
 
 func key(space byte, rest []byte) []byte {
 	return append(append(make([]byte, 0, 1+len(rest)), space), rest...)
@@ -41,11 +44,13 @@ func key(space byte, rest []byte) []byte {
 
 func hashKey(space byte, h wire.Hash) []byte { return key(space, h[:]) }
 
-func serialKey(issuer policy.KeyHash, serial *big.Int, id policy.ID) []byte {
-	number := serial.Bytes()
-	number = number[:min(len(number), indexedSerial)]
-	b := append(append(make([]byte, 0, 48), serialSpace), issuer[:indexedIssuer]...)
-	return append(append(append(b, byte(len(number))), number...), id[:indexedID]...)
+// serialKey begins a key in serialSpace or entrySpace, and has room for the rest.
+func serialKey(space byte, issuer issuerID, serial crl.Serial) []byte {
+	return append(append(append(make([]byte, 0, 80), space), issuer[:]...), serial[:]...)
+}
+
+func latestKey(issuer issuerID, scope []byte) []byte {
+	return append(key(latestSpace, issuer[:]), scope...)
 }
 
 func expiryKey(notAfter time.Time, id policy.ID) []byte {

@@ -6,6 +6,7 @@ import (
 	"crypto"
 	"errors"
 	"maps"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -19,6 +20,7 @@ import (
 	"github.com/fpki-go/fpki/internal/tree"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/crl"
 	"github.com/fpki-go/fpki/mapserverd/internal/pager/pagertest"
 	"github.com/fpki-go/fpki/policy"
 )
@@ -29,6 +31,8 @@ type model struct {
 	admitted   map[policy.ID][]*admit.Certificate
 	statements map[policy.ID][]*policy.Statement
 	listed     map[policy.ID]bool
+	latest     map[policy.ID]bool // what the issuer's latest CRL revokes
+	latestAge  int
 }
 
 func shorter(a, b []byte) int { return cmp.Or(len(a)-len(b), bytes.Compare(a, b)) }
@@ -225,6 +229,7 @@ func TestMapMatchesTheModel(t *testing.T) {
 	issuer := upper.Intermediate("Issuer", testca.Options{})
 	signer := issuer.Intermediate("Signer", testca.Options{PrecertSigner: true})
 	bridge := rootB.Intermediate("Bridge", testca.Options{})
+	namesake := rootB.Intermediate("Issuer", testca.Options{})
 	chains := [][]*testca.CA{
 		{signer, issuer, upper}, {signer, rootA.CrossSign(issuer)}, {signer, bridge.CrossSign(issuer), bridge}, {signer, upper.CrossSign(issuer), upper},
 	}
@@ -234,10 +239,11 @@ func TestMapMatchesTheModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		got := openMap(t, must(os.MkdirTemp(temp, "")), opts)
 		defer func() { _ = got.Close() }()
-		want := model{map[policy.ID][]*admit.Certificate{}, map[policy.ID][]*policy.Statement{}, map[policy.ID]bool{}}
+		want := model{map[policy.ID][]*admit.Certificate{}, map[policy.ID][]*policy.Statement{}, map[policy.ID]bool{}, nil, math.MaxInt}
+		began, crls := time.Now(), 0
 		var issued []*testca.Cert
 		step := func(tx *Tx) {
-			action := rapid.SampledFrom([]string{"issue", "offer", "state", "state", "list"}).Draw(t, "action")
+			action := rapid.SampledFrom([]string{"issue", "offer", "state", "state", "list", "list"}).Draw(t, "action")
 			if action == "issue" || issued == nil {
 				spec := testca.Spec{
 					Names:    rapid.SliceOfN(rapid.SampledFrom(modelNames), 1, 3).Draw(t, "names"),
@@ -249,7 +255,10 @@ func TestMapMatchesTheModel(t *testing.T) {
 					spec.Extensions = policyExtension()
 				}
 				precert := []*testca.CA{issuer, signer}[rapid.IntRange(0, 1).Draw(t, "issuer")].Issue(spec)
-				issued, action = append([]*testca.Cert{precert, precert.Final()}, issued...), "offer"
+				if issued == nil || rapid.Bool().Draw(t, "offer now") {
+					action = "offer"
+				}
+				issued = append([]*testca.Cert{precert, precert.Final()}, issued...)
 			}
 			cert := issued[rapid.IntRange(0, len(issued)-1).Draw(t, "certificate")]
 			id := cert.ID()
@@ -260,10 +269,22 @@ func TestMapMatchesTheModel(t *testing.T) {
 					t.Fatalf("the outcome is %v after %d offers", outcome, len(want.admitted[id]))
 				}
 				want.admitted[id] = append(want.admitted[id], c)
+				want.listed[id] = want.listed[id] || want.latest[id]
 			case "list":
-				if r := must(tx.record(id)); r != nil {
-					r.listed, want.listed[id] = true, true
-					tx.touch(r)
+				crls++
+				age := rapid.IntRange(0, 9).Draw(t, "age")*100 - crls // no two alike
+				revoked := rapid.SliceOfN(rapid.SampledFrom(issued), 0, 3).Draw(t, "revoked")
+				by := []*testca.CA{issuer, issuer, issuer, upper, signer, namesake}[rapid.IntRange(0, 5).Draw(t, "by")]
+				must(tx.AddCRL(must(crl.Parse(by.CRL(began.Add(-time.Duration(age)*time.Second), revoked...)))))
+				if by != issuer {
+					return
+				}
+				ids := map[policy.ID]bool{}
+				for _, c := range revoked {
+					ids[c.ID()], want.listed[c.ID()] = true, want.admitted[c.ID()] != nil
+				}
+				if age < want.latestAge {
+					want.latest, want.latestAge = ids, age
 				}
 			case "state":
 				keys := []crypto.Signer{cert.Key, cert.Key, issuer.Key, upper.Key, rootA.Key, rootB.Key, bridge.Key, signer.Key}
@@ -293,6 +314,9 @@ func TestMapMatchesTheModel(t *testing.T) {
 				got.reopen(Options{})
 			}
 			want.compare(got)
+			for _, c := range issued {
+				got.expectListed(c, want.listed[c.ID()])
+			}
 		}
 		// No page in use may go with the superseded ones and their blobs.
 		got.now = func() time.Time { return time.Now().Add(2 * time.Hour) }

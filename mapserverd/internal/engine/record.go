@@ -22,7 +22,7 @@ type record struct {
 	paths      []path      // sorted by CA
 	statements []statement // at most one of each kind from each signer
 
-	serialKey []byte // only in a record that is not stored yet
+	fresh bool // it is not stored yet
 }
 
 // A path holds the chains to one supported CA.

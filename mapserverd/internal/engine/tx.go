@@ -12,7 +12,7 @@ import (
 
 // A Tx is the revision that an Update is building. It is for one goroutine, and
 // ends with the function that it was given to. A call that returns an error has
-// changed nothing, so the Tx can go on.
+// changed nothing, so the Tx can go on, or else it makes the whole Update fail.
 type Tx struct {
 	setup    *setup
 	batch    kv.Batch
@@ -30,6 +30,10 @@ type Tx struct {
 	shared map[string]*pager.Blob // by content
 	keys   map[*pager.Blob][]byte // of intermediates
 	buffer []byte
+
+	hasCRL  map[issuerID]bool // for the issuers met so far
+	listed  int
+	spoiled error // a fault of the store that left a change half made
 }
 
 func (e *Engine) newTx(batch kv.Batch) (*Tx, error) {
@@ -37,8 +41,16 @@ func (e *Engine) newTx(batch kv.Batch) (*Tx, error) {
 	return &Tx{
 		setup: e.setup, batch: batch, trees: e.trees, pages: pages, last: e.last,
 		records: map[policy.ID]*record{}, edits: map[string]*edit{"": {}},
-		shared: map[string]*pager.Blob{}, keys: map[*pager.Blob][]byte{},
+		shared: map[string]*pager.Blob{}, keys: map[*pager.Blob][]byte{}, hasCRL: map[issuerID]bool{},
 	}, err
+}
+
+// spoil keeps the Tx from being committed if err is not nil, and returns err.
+func (tx *Tx) spoil(err error) error {
+	if tx.spoiled == nil {
+		tx.spoiled = err
+	}
+	return err
 }
 
 // SetComplete says when the map had last caught up with its logs. A map with logs
@@ -70,6 +82,9 @@ func (tx *Tx) touch(r *record) {
 
 // finish writes all changes to the batch, and returns the head for them.
 func (tx *Tx) finish(clock func() time.Time) (wire.Head, error) {
+	if tx.spoiled != nil {
+		return wire.Head{}, tx.spoiled
+	}
 	for _, r := range tx.order {
 		if err := tx.file(r); err != nil {
 			return wire.Head{}, err

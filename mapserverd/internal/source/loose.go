@@ -36,10 +36,13 @@ func (p *pass) loose(path string, r io.Reader, doubtful bool) error {
 
 func (p *pass) block(b *bundle, place Place, block certfile.Block) error {
 	if block.Kind == certfile.CRL {
-		if p.surveying() {
+		if p.sawCRL = true; !p.onlyCRLs {
 			return nil
 		}
 		return p.emit(Item{CRL: block.DER, Place: place})
+	}
+	if p.onlyCRLs {
+		return nil
 	}
 	outline, ok := certs.ParseOutline(block.DER)
 	isCA := ok && outline.IsCA

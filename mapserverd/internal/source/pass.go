@@ -20,6 +20,10 @@ type pass struct {
 	stopped bool                   // yield has returned false
 	totals
 
+	onlyCRLs bool    // it yields those, and otherwise all else
+	sawCRL   bool    // in the file in hand
+	crlFiles []input // in the survey
+
 	raw             counter // the file in hand
 	plain, unzipped *bufio.Reader
 	tileData        bytes.Buffer
@@ -57,6 +61,7 @@ func (p *pass) read(path string, f *os.File, named bool) error {
 	// By offset, since /dev/stdin may share its position with the last pass.
 	p.raw = counter{ctx: p.ctx, r: io.NewSectionReader(f, 0, info.Size())}
 	p.plain.Reset(&p.raw)
+	p.sawCRL = false
 	switch err := p.content(path); {
 	case err == nil:
 		p.files++

@@ -1,10 +1,11 @@
 // Package source reads the files that a map imports. Call Survey, which finds
-// what cannot be read before anything is written, and then Plan.Items.
+// what cannot be read before anything is written, and then Plan.Items and Plan.CRLs.
 //
 // It takes certificates and CRLs in any form that package certfile does,
 // get-entries replies and their JSON Lines, the data tiles of static-ct logs,
 // and folders of all these. Any file may be gzipped. Files are told apart by
-// content, and memory does not grow with their size or number.
+// content, and memory does not grow with their size or number, but for the names
+// of those that hold CRLs.
 //
 // It checks no signature, a log's included: each certificate has to stand on
 // its own chain. So a log's checkpoint is not read, and tiles may be missing.
@@ -30,8 +31,9 @@ type Item struct {
 
 // A Plan is input that has been read once without fault.
 type Plan struct {
-	inputs []input
-	totals totals
+	inputs   []input
+	crlFiles []input
+	totals   totals
 }
 
 // totals is what one pass over the input has come across.
@@ -62,7 +64,7 @@ func Survey(ctx context.Context, paths []string, ca func(der []byte) error) (*Pl
 			return nil, err
 		}
 	}
-	p.totals = survey.totals
+	p.totals, p.crlFiles = survey.totals, survey.crlFiles
 	return p, nil
 }
 
@@ -82,16 +84,27 @@ func (p *Plan) CAs() int { return p.totals.casSeen }
 // errStopped unwinds a pass whose consumer has had enough.
 var errStopped = errors.New("stopped")
 
-// Items reads the input again. An error comes last, and means that ctx has
+// Items reads the input again, for all but the CRLs. An error comes last, and means that ctx has
 // ended, or that a file has changed or failed since the survey.
 func (p *Plan) Items(ctx context.Context) iter.Seq2[Item, error] {
+	return p.items(ctx, p.inputs, false)
+}
+
+// CRLs is Items for the CRLs, and reads only the files that have some. An item's
+// Done counts those files alone.
+func (p *Plan) CRLs(ctx context.Context) iter.Seq2[Item, error] {
+	return p.items(ctx, p.crlFiles, true)
+}
+
+func (p *Plan) items(ctx context.Context, inputs []input, onlyCRLs bool) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		read := newPass(ctx)
+		read.onlyCRLs = onlyCRLs
 		read.yield = func(item Item) bool {
 			item.Done = min(item.Done, p.totals.bytes) // a file may have grown
 			return yield(item, nil)
 		}
-		for _, in := range p.inputs {
+		for _, in := range inputs {
 			if err := read.input(in); err != nil {
 				if !read.stopped {
 					yield(Item{}, err)
@@ -108,6 +121,6 @@ func (p *Plan) Close() error {
 	for _, in := range p.inputs {
 		errs = append(errs, in.close())
 	}
-	p.inputs = nil
+	p.inputs, p.crlFiles = nil, nil
 	return errors.Join(errs...)
 }

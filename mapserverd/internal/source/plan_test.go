@@ -96,6 +96,12 @@ func items(tb testing.TB, plan *source.Plan) (all []source.Item) {
 		}
 		all, done = append(all, item), item.Done
 	}
+	for item, err := range plan.CRLs(tb.Context()) {
+		if err != nil {
+			tb.Fatal(err)
+		}
+		all = append(all, item)
+	}
 	return all
 }
 

@@ -14,7 +14,7 @@ const folderBatch = 4096
 
 func (p *pass) input(in input) error {
 	if in.spool != nil {
-		return p.read(in.path, in.spool, true)
+		return p.noteCRLs(in, p.read(in.path, in.spool, true))
 	}
 	info, err := os.Stat(in.path)
 	if err != nil {
@@ -80,5 +80,13 @@ func (p *pass) file(path string, named bool) error {
 		return inFile(path, err)
 	}
 	defer f.Close()
-	return p.read(path, f, named)
+	return p.noteCRLs(input{path: path}, p.read(path, f, named))
+}
+
+// noteCRLs follows the reading of a file, and passes its error on.
+func (p *pass) noteCRLs(in input, err error) error {
+	if p.sawCRL && p.surveying() {
+		p.crlFiles = append(p.crlFiles, in)
+	}
+	return err
 }

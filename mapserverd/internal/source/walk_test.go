@@ -85,8 +85,8 @@ func TestSurveyHandsOutCAs(t *testing.T) {
 		t.Fatalf("got %d CAs, %v", len(cas), err)
 	}
 	got := items(t, plan)
-	if len(got) != 4 || got[0].Chain != nil || !bytes.Equal(got[1].CRL, crl) || !bytes.Equal(got[2].CRL, crl) || !bytes.Equal(got[3].Certificate, server.Cert.Raw) {
-		t.Errorf("the %d items are not the leaf, the two CRLs and the CA with a host name", len(got))
+	if len(got) != 4 || got[0].Chain != nil || !bytes.Equal(got[3].CRL, crl) || !bytes.Equal(got[2].CRL, crl) || !bytes.Equal(got[1].Certificate, server.Cert.Raw) {
+		t.Errorf("the %d items are not the leaf, the CA with a host name and the two CRLs", len(got))
 	}
 	full := errors.New("full")
 	_, err = source.Survey(t.Context(), []string{filepath.Join(dir, "4")}, func([]byte) error { return full })

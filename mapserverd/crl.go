@@ -1,0 +1,68 @@
+package mapserverd
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/crl"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/policy"
+)
+
+// ErrNotListed means that the map vouches for no CRL entry for a certificate.
+var ErrNotListed = engine.ErrNotFound
+
+// AddCRL files a certificate revocation list in DER, and returns as Add does. The
+// certificates that it revokes are listed for good, also those that are added while
+// it is its issuer's latest. A certificate on hold is not listed.
+//
+// If no certificate in the map is from its issuer yet, the CRL waits for one, within
+// limits, and that is no error. Nor is a CRL that is expired or that the map has had.
+func (s *Server) AddCRL(ctx context.Context, der []byte) error {
+	// The writer may still need it when the caller has given up.
+	l, err := s.parseCRL(bytes.Clone(der))
+	if err != nil {
+		return rejected(err)
+	}
+	var outcome engine.Outcome
+	err = s.submit(ctx, func(tx *engine.Tx) (err error) {
+		outcome, err = tx.AddCRL(l)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if fault := crlFault(l, outcome); fault != nil {
+		return rejected(fault)
+	}
+	return nil
+}
+
+// CRL returns the evidence for a certificate's CRL entry, for an auditor: a CRL in
+// DER that lists it, signed by the issuer key in its ID. Or it returns ErrNotListed.
+func (s *Server) CRL(id policy.ID) ([]byte, error) { return s.engine.CRL(id) }
+
+func (s *Server) parseCRL(der []byte) (*crl.List, error) {
+	l, err := crl.Parse(der)
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now
+	if s.config.Now != nil {
+		now = s.config.Now
+	}
+	return l, l.CheckDate(now())
+}
+
+// crlFault returns nil for an outcome that is no fault.
+func crlFault(l *crl.List, outcome engine.Outcome) error {
+	switch outcome {
+	case engine.Unverified:
+		return fmt.Errorf("%w: checked with the key of %q", crl.BadSignature, l.IssuerLabel())
+	case engine.NoRoom:
+		return fmt.Errorf("%w: it cannot wait, so add a certificate from %q first", crl.TooLarge, l.IssuerLabel())
+	}
+	return nil
+}
