@@ -42,15 +42,15 @@ func (r *Resolver) ask(l *link, name string, rule *trustpkg.Effective, wake chan
 		if ok {
 			r.keepAnswer(l, name, a)
 		}
-		return a, r.settle(ctx, l, name, ok, failures, time.Since(began))
+		return a, r.settle(ctx, l, name, rule, ok, failures, time.Since(began))
 	})
 }
 
 // askPage joins or starts the fetch of a page.
-func (r *Resolver) askPage(l *link, name string, hash wire.Hash, timeout time.Duration, wake chan<- struct{}) *flight[*evidence.Page] {
+func (r *Resolver) askPage(l *link, name string, hash wire.Hash, rule *trustpkg.Effective, wake chan<- struct{}) *flight[*evidence.Page] {
 	return l.blobs.join(r.tasks, hash, l.health().backlog(), wake, func(ctx context.Context) (*evidence.Page, error) {
 		began := time.Now()
-		page, ok, failures := race(ctx, l, timeout, func(ctx context.Context, way fetch.Way) (*evidence.Page, error) {
+		page, ok, failures := race(ctx, l, rule.Timeout, func(ctx context.Context, way fetch.Way) (*evidence.Page, error) {
 			blob, err := way.Blob(ctx, hash, wire.MaxPage)
 			if err != nil {
 				return nil, fmt.Errorf("page %.8s…: %w", hash, err)
@@ -62,7 +62,7 @@ func (r *Resolver) askPage(l *link, name string, hash wire.Hash, timeout time.Du
 		} else if errors.Is(failures, fetch.ErrNotFound) {
 			return nil, failures // superseded, most likely, which is no fault
 		}
-		return page, r.settle(ctx, l, name, ok, failures, time.Since(began))
+		return page, r.settle(ctx, l, name, rule, ok, failures, time.Since(began))
 	})
 }
 
@@ -117,7 +117,7 @@ func (r *Resolver) charter(ctx context.Context, way fetch.Way, hash wire.Hash, b
 }
 
 // settle notes how a fetch went, and returns its error.
-func (r *Resolver) settle(ctx context.Context, l *link, name string, ok bool, failures wayErrors, took time.Duration) error {
+func (r *Resolver) settle(ctx context.Context, l *link, name string, rule *trustpkg.Effective, ok bool, failures wayErrors, took time.Duration) error {
 	if ctx.Err() != nil && !ok {
 		return errClosed
 	}
@@ -125,6 +125,7 @@ func (r *Resolver) settle(ctx context.Context, l *link, name string, ok bool, fa
 		l.succeeded(took)
 	} else {
 		l.failed(errors.Is(failures, errTimeout))
+		r.watch(l, name, rule)
 	}
 	if len(failures) > 0 && r.config.OnFault != nil {
 		r.config.OnFault(l.server, name, failures)

@@ -37,6 +37,7 @@ type link struct {
 	stored   wire.Hash         // of the charter that this process last wrote to disk
 	troubled bool              // the last fetch failed
 	down     bool              // by running out of time
+	watched  bool              // a task is waiting for it to come back
 	probed   time.Time
 	usual    time.Duration // how long a fetch takes
 	detour   time.Time     // when the first way last lost to the second

@@ -50,7 +50,7 @@ func (g *gathering) findPages() {
 			continue
 		}
 		for _, h := range wanted {
-			p.pages = append(p.pages, g.askPage(p.link, g.Name, h, g.Rule.Timeout, g.wake))
+			p.pages = append(p.pages, g.askPage(p.link, g.Name, h, g.Rule, g.wake))
 		}
 	}
 }
