@@ -1,6 +1,7 @@
 package fpkitls
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -92,10 +93,11 @@ func (v *Verifier) refuseChain(s subject, chain []*x509.Certificate, cause, err 
 
 // CheckPlain gives the verdict on a request to a name in the clear. If upgrade is
 // set, the request must go over TLS instead, and there is no verdict until that
-// handshake. It waits as CheckConnection does.
-func (v *Verifier) CheckPlain(ctx context.Context, name string) (_ Verdict, upgrade bool, err error) {
+// handshake. Roots are the CAs that the handshake would trust; nil stands for the
+// Verifier's. It waits as CheckConnection does.
+func (v *Verifier) CheckPlain(ctx context.Context, name string, roots *x509.CertPool) (_ Verdict, upgrade bool, err error) {
 	s := v.trust.Load().subject(name)
-	plain, err := v.judgePlain(ctx, s)
+	plain, err := v.judgePlain(ctx, s, cmp.Or(roots, v.roots))
 	switch {
 	case err != nil:
 		return Verdict{}, false, err

@@ -91,7 +91,7 @@ func standFlood(tb testing.TB, n int, f flood) (most int64) {
 		func(v *fpkitls.Verifier) { expect(tb, v, flooded, honest.Certificate(), fpkitls.Verified) },
 		func(v *fpkitls.Verifier) { expect(tb, v, flooded, rogue.Certificate(), fpkitls.ReasonIssuer) },
 		func(v *fpkitls.Verifier) {
-			if _, upgrade, err := v.CheckPlain(tb.Context(), flooded); !upgrade {
+			if _, upgrade, err := v.CheckPlain(tb.Context(), flooded, nil); !upgrade {
 				tb.Errorf("plain HTTP is not upgraded: %v", err)
 			}
 		},

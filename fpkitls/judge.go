@@ -25,7 +25,7 @@ const retryAfter = 5 * time.Second
 func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.Certificate) (_ Verdict, changed bool, err error) {
 	var last *judged
 	if s.rule != nil && len(chains) > 0 {
-		if last = v.standing(s, chains); last != nil && last.stands(v, s) {
+		if last = v.standing(s, chains, nil); last != nil && last.stands(ctx, v, s) {
 			return last.verdict, false, nil
 		}
 	}
@@ -41,12 +41,12 @@ func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.
 			return Verdict{}, false, err
 		}
 	}
-	j := v.keep(s, chains, h)
+	j := v.keep(s, chains, nil, h)
 	return j.verdict, last == nil || last.verdict.Outcome != j.verdict.Outcome || last.verdict.Reason != j.verdict.Reason, nil
 }
 
-func (v *Verifier) judgePlain(ctx context.Context, s subject) (Verdict, error) {
-	judge := func(in *verdict.Input) verdict.Result { return verdict.Plain(in, v.roots) }
+func (v *Verifier) judgePlain(ctx context.Context, s subject, roots *x509.CertPool) (Verdict, error) {
+	judge := func(in *verdict.Input) verdict.Result { return verdict.Plain(in, roots) }
 	switch {
 	case s.rule == nil || s.rule.PlainHTTP == trustpkg.Allow:
 		result := judge(&verdict.Input{Name: s.name, Rule: s.rule})
@@ -54,14 +54,14 @@ func (v *Verifier) judgePlain(ctx context.Context, s subject) (Verdict, error) {
 	case s.bad != nil:
 		return s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.PlainHTTP, Detail: s.bad.Error()}), nil
 	}
-	if last := v.standing(s, nil); last != nil && last.stands(v, s) {
+	if last := v.standing(s, nil, roots); last != nil && last.stands(ctx, v, s) {
 		return last.verdict, nil
 	}
 	h, err := v.hear(ctx, s, s.rule.Refresh, nil, judge)
 	if err != nil {
 		return Verdict{}, err
 	}
-	return v.keep(s, nil, h).verdict, nil
+	return v.keep(s, nil, roots, h).verdict, nil
 }
 
 // A hearing is a verdict with what it rests on.
@@ -71,6 +71,8 @@ type hearing struct {
 	memory  cache.Watch
 	until   time.Time // it stands until then, unless the memory changes
 	refresh time.Time // when to fetch its answers ahead of that; zero if it has none to fetch
+	// gaveUp, unless zero, is how long the caller could wait for a quorum that did not come.
+	gaveUp time.Duration
 }
 
 // hear gathers the evidence, judges it, and remembers what that has taught.
@@ -79,10 +81,7 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 	h := &hearing{memory: v.memory.Watch(path)}
 	in := verdict.Input{Name: s.name, Rule: s.rule, Trust: s.trust.Trust, Chains: chains}
 	in.Memory, in.Lost = v.recall(path)
-	wait := s.rule.Timeout
-	if deadline, ok := ctx.Deadline(); ok {
-		wait = min(wait, time.Until(deadline)/2)
-	}
+	wait := patience(ctx, s.rule)
 	set := v.resolver.Gather(ctx, resolver.Query{Name: s.name, Rule: s.rule, Reuse: reuse, Wait: wait,
 		Read: func(set *evidence.Set) evidence.Reading {
 			in.Now, in.Evidence = v.now(), set
@@ -97,12 +96,20 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 	case ctx.Err() != nil: // or whoever can make the caller give up could turn hard evidence into none
 		return nil, ctx.Err()
 	}
-	h.schedule(s.rule, set, in.Now)
+	h.schedule(s.rule, set, in.Now, wait)
 	return h, nil
 }
 
+// patience is how long a caller waits for the maps.
+func patience(ctx context.Context, rule *trustpkg.Effective) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return min(rule.Timeout, time.Until(deadline)/2)
+	}
+	return rule.Timeout
+}
+
 // schedule works out how long the hearing stands.
-func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time.Time) {
+func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time.Time, waited time.Duration) {
 	h.until = now.Add(rule.Refresh)
 	shorten := func(t time.Time) {
 		if t.Before(h.until) {
@@ -133,7 +140,7 @@ func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time
 	}
 	if met, _ := evidence.Quorum(rule, fresh); !met {
 		shorten(retry)
-		h.refresh = time.Time{}
+		h.refresh, h.gaveUp = time.Time{}, max(waited, 1)
 	}
 	if h.Reason == verdict.Unavailable && !rule.ReportOnly { // each connection gets its chance
 		h.until = time.Time{}

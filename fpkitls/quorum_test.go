@@ -127,12 +127,30 @@ func TestDeadMapCostsOneTimeout(t *testing.T) {
 	}
 
 	w.Map.Intercept(nil)
+	asked := w.Map.Requests()
+	eventually(t, "the client asks by itself", func() bool { return w.Map.Requests() > asked })
 	n := 0
 	eventually(t, "the map is used again", func() bool {
 		n++
 		got, _ := v.CheckChain(t.Context(), fmt.Sprintf("later%d.example.com", n), c.Chain)
 		return got.Outcome == fpkitls.Verified
 	})
+}
+
+func TestOneCallersHasteDoesNotWeakenAnothersCheck(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, rogue := w.Protect("example.com")
+	release := make(chan struct{})
+	countAnswers(w.Map, release)
+	v := verifier(w, soft)
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+	defer cancel()
+	if got, err := v.CheckChain(ctx, "example.com", rogue.Certificate().Chain); got.Outcome != fpkitls.Unchecked {
+		t.Fatal(got, err)
+	}
+	time.AfterFunc(50*time.Millisecond, func() { close(release) })
+	expect(t, v, "example.com", rogue.Certificate(), fpkitls.ReasonIssuer)
 }
 
 func TestGivingUpIsNeverAPass(t *testing.T) {

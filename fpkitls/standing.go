@@ -2,6 +2,7 @@ package fpkitls
 
 import (
 	"bytes"
+	"context"
 	"crypto/x509"
 	"sync/atomic"
 	"time"
@@ -19,18 +20,20 @@ type judged struct {
 	trust   *trust
 	leaf    []byte                    // nil for plain HTTP
 	above   [][]unique.Handle[string] // the rest of each chain, shared among all names
+	roots   *x509.CertPool            // for plain HTTP
 	verdict Verdict
 
 	from, until time.Time
+	gaveUp      time.Duration
 	memory      cache.Watch
 	ended       atomic.Bool
 }
 
 // standing returns the last verdict on these chains, whether or not it stands.
-func (v *Verifier) standing(s subject, chains [][]*x509.Certificate) *judged {
+func (v *Verifier) standing(s subject, chains [][]*x509.Certificate, roots *x509.CertPool) *judged {
 	if site := v.sites.find(s.name); site != nil {
 		for _, j := range site.all() {
-			if j.isFor(chains) {
+			if j.isFor(chains, roots) {
 				return j
 			}
 		}
@@ -38,8 +41,8 @@ func (v *Verifier) standing(s subject, chains [][]*x509.Certificate) *judged {
 	return nil
 }
 
-func (j *judged) isFor(chains [][]*x509.Certificate) bool {
-	if len(chains) != len(j.above) {
+func (j *judged) isFor(chains [][]*x509.Certificate, roots *x509.CertPool) bool {
+	if roots != j.roots || len(chains) != len(j.above) {
 		return false
 	}
 	for i, chain := range chains {
@@ -56,9 +59,12 @@ func (j *judged) isFor(chains [][]*x509.Certificate) bool {
 }
 
 // stands reports whether the verdict can be given again, and notes that use.
-func (j *judged) stands(v *Verifier, s subject) bool {
+func (j *judged) stands(ctx context.Context, v *Verifier, s subject) bool {
 	now := v.now()
 	if !now.Before(j.until) || now.Before(j.from) || j.trust != s.trust || j.ended.Load() || j.memory.Changed() || v.closed.Load() {
+		return false
+	}
+	if j.gaveUp > 0 && patience(ctx, s.rule) > j.gaveUp { // one caller's haste must not weaken another's check
 		return false
 	}
 	j.site.touch()
@@ -69,8 +75,8 @@ func (j *judged) stands(v *Verifier, s subject) bool {
 }
 
 // keep makes a hearing the standing verdict on some chains.
-func (v *Verifier) keep(s subject, chains [][]*x509.Certificate, h *hearing) *judged {
-	j := &judged{trust: s.trust, verdict: s.verdict(&h.Result), from: v.now(), until: h.until, memory: h.memory}
+func (v *Verifier) keep(s subject, chains [][]*x509.Certificate, roots *x509.CertPool, h *hearing) *judged {
+	j := &judged{trust: s.trust, roots: roots, gaveUp: h.gaveUp, verdict: s.verdict(&h.Result), from: v.now(), until: h.until, memory: h.memory}
 	j.verdict.Root, j.verdict.Maps = rootName(chains), h.maps
 	if v.closed.Load() {
 		return j
@@ -93,7 +99,7 @@ func (v *Verifier) keep(s subject, chains [][]*x509.Certificate, h *hearing) *ju
 	defer j.site.mu.Unlock()
 	list := []*judged{j}
 	for _, other := range j.site.all() {
-		if !other.isFor(chains) && len(list) < maxVerdicts {
+		if !other.isFor(chains, roots) && len(list) < maxVerdicts {
 			list = append(list, other)
 		}
 	}

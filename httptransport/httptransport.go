@@ -14,12 +14,10 @@
 package httptransport
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/guard"
@@ -39,7 +37,7 @@ func Wrap(client *http.Client, v *fpkitls.Verifier) (*http.Client, error) {
 	}
 	switch base := base.(type) {
 	case *http.Transport:
-		t, err := newTransport(base, v, client.Timeout)
+		t, err := New(base, v)
 		if err != nil {
 			return nil, err
 		}
@@ -70,37 +68,19 @@ func New(base *http.Transport, v *fpkitls.Verifier) (*Transport, error) {
 			return nil, fmt.Errorf("fpki: http.DefaultTransport has been replaced by a %T; pass an *http.Transport", http.DefaultTransport)
 		}
 	}
-	return newTransport(base, v, 0)
-}
-
-func newTransport(base *http.Transport, v *fpkitls.Verifier, timeout time.Duration) (*Transport, error) {
-	if v == nil || base == nil {
-		return nil, errors.New("fpki: the Verifier or the transport is nil")
+	if v == nil {
+		return nil, errors.New("fpki: the Verifier is nil")
 	}
 	template, err := templateOf(base)
 	if err != nil {
 		return nil, fmt.Errorf("fpki: cannot protect the transport: %w", err)
 	}
-	// The hook has no context and cannot be interrupted, so it gets the deadline
-	// that would otherwise end a soft fail.
-	if t := template.TLSHandshakeTimeout; t > 0 && (timeout <= 0 || t < timeout) {
-		timeout = t
-	}
-	conf := v.ConfigFunc(template.TLSClientConfig, func(cs tls.ConnectionState) error {
-		ctx := context.Background()
-		if timeout > 0 {
-			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, timeout)
-			defer cancel()
-		}
-		_, err := v.CheckConnection(ctx, cs)
-		return err
-	})
-	return &Transport{guard.New(guard.Config{Verifier: v, ServerName: conf.ServerName, NewInner: func() guard.Inner {
-		inner := template.Clone()
-		inner.TLSClientConfig, inner.TLSNextProto = conf.Clone(), nil
-		return inner
-	}})}, nil
+	return &Transport{guard.New(guard.Config{Verifier: v, TLS: template.TLSClientConfig, HandshakeTimeout: template.TLSHandshakeTimeout,
+		NewInner: func(conf *tls.Config) guard.Inner {
+			inner := template.Clone()
+			inner.TLSClientConfig, inner.TLSNextProto = conf, nil
+			return inner
+		}})}, nil
 }
 
 // RoundTrip implements http.RoundTripper.

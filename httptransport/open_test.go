@@ -186,12 +186,54 @@ func TestCancelledRequestReturnsAtOnce(t *testing.T) {
 	})
 }
 
-func TestSoftFailFitsWithinTheHandshakeTimeout(t *testing.T) {
+func TestCancellingOneRequestSparesTheOthersOnItsConnection(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	w.Protect(host)
-	hang(w.Map)
-	base := w.Transport()
-	base.TLSHandshakeTimeout = 4 * time.Second
-	passes(t, wrap(t, base, verifier(w, func(r *trustpkg.Rule) { r.Fail, r.Timeout = trustpkg.Soft, new(time.Hour) })), site, fpkitls.Unchecked)
+	honest, _ := w.Protect(host)
+	client := w.Wrap(verifier(w, nil))
+	finish := hold(t, client, honest)
+	ctx, cancel := context.WithCancel(t.Context())
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GetConn: func(string) {
+		hang(w.Map)
+		w.Advance(pastRefresh)
+		cancel()
+	}})
+	req, _ := http.NewRequestWithContext(ctx, http.MethodGet, site, nil)
+	if _, err := do(client, req); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+	if err := finish(); err != nil || honest.Requests() != 1 {
+		t.Errorf("got %v after %d requests", err, honest.Requests())
+	}
+}
+
+// The map never answers, so the wait for it would outlast each of these limits.
+func TestSoftFailFitsWithinTheCallersLimits(t *testing.T) {
+	const limit = 3 * time.Second
+	for _, name := range []string{"handshake", "client", "context"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			w.Protect(host)
+			hang(w.Map)
+			base, ctx, timeout := w.Transport(), t.Context(), time.Hour
+			if name == "handshake" {
+				base.TLSHandshakeTimeout, timeout = limit, limit+time.Second/4
+			}
+			client := wrap(t, base, verifier(w, func(r *trustpkg.Rule) { r.Fail, r.Timeout = trustpkg.Soft, &timeout }))
+			switch name {
+			case "client":
+				client.Timeout = limit
+			case "context":
+				var cancel context.CancelFunc
+				ctx, cancel = context.WithTimeout(ctx, limit)
+				defer cancel()
+			}
+			req, _ := http.NewRequestWithContext(ctx, http.MethodGet, site, nil)
+			r, err := do(client, req)
+			if verdict, _ := httptransport.Verdict(r.Response); verdict.Outcome != fpkitls.Unchecked {
+				t.Error(verdict, err)
+			}
+		})
+	}
 }

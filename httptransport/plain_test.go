@@ -91,7 +91,10 @@ func TestWhatLetsPlainHTTPThrough(t *testing.T) {
 	// The map supports the CA, but this client does not trust it.
 	stranger := conformance.NewEmptyWorld()
 	defer stranger.Close()
-	passes(t, w.Wrap(verifier(w, block, fpkitls.WithRoots(stranger.Roots()))), inClear, fpkitls.Verified)
+	v, base := verifier(w, block, fpkitls.WithRoots(stranger.Roots())), w.Transport()
+	refused(t, wrap(t, base, v), inClear, fpkitls.ReasonPlainHTTP) // the transport's own roots count
+	base.TLSClientConfig.RootCAs = nil
+	passes(t, wrap(t, base, v), inClear, fpkitls.Verified)
 
 	w.Map.Revoke(s.Certificate())
 	passes(t, w.Wrap(verifier(w, block)), inClear, fpkitls.Verified)

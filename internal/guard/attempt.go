@@ -63,6 +63,10 @@ func (a *attempt) gotConn(info httptrace.GotConnInfo) {
 	}
 	if isRefusal(a.stopped) {
 		a.guard.retire(a.pool)
+	} else if cs.NegotiatedProtocol == "h2" {
+		// The request's context has ended. HTTP/2 sees that before it writes, and the
+		// connection has other requests on it.
+		return
 	}
 	_ = info.Conn.Close() // nothing else keeps the transport from writing the request
 }

@@ -10,10 +10,12 @@
 package guard
 
 import (
+	"crypto/tls"
 	"errors"
 	"net/http"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/fpki-go/fpki/fpkitls"
 )
@@ -30,15 +32,18 @@ type Inner interface {
 
 // Config says what a Guard protects.
 type Config struct {
-	Verifier   *fpkitls.Verifier
-	ServerName string // from the tls.Config, where it overrides the URL's host
-	NewInner   func() Inner
+	Verifier         *fpkitls.Verifier
+	TLS              *tls.Config   // the caller's; it may be nil
+	HandshakeTimeout time.Duration // zero if there is none
+	// NewInner returns a transport that uses a tls.Config, which is its to change.
+	NewInner func(*tls.Config) Inner
 }
 
 // A Guard is an http.RoundTripper.
 type Guard struct {
 	Config
-	pool atomic.Pointer[pool]
+	pool  atomic.Pointer[pool]
+	dials dials
 
 	mu      sync.Mutex
 	retired []Inner
@@ -53,9 +58,12 @@ type pool struct {
 // New returns a Guard.
 func New(config Config) *Guard {
 	g := &Guard{Config: config}
-	g.pool.Store(&pool{g.NewInner(), newHosts()})
+	g.TLS = g.Verifier.ConfigFunc(g.TLS, g.checkHandshake)
+	g.pool.Store(g.newPool())
 	return g
 }
+
+func (g *Guard) newPool() *pool { return &pool{g.NewInner(g.TLS.Clone()), newHosts()} }
 
 // RoundTrip implements http.RoundTripper.
 func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -64,7 +72,7 @@ func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	req = withASCIIHost(req)
 	if req.URL.Scheme == "http" {
-		verdict, upgrade, err := g.Verifier.CheckPlain(req.Context(), req.URL.Hostname())
+		verdict, upgrade, err := g.Verifier.CheckPlain(req.Context(), req.URL.Hostname(), g.TLS.RootCAs)
 		switch {
 		case err != nil:
 			return nil, fail(req, err)
@@ -85,13 +93,17 @@ func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
 // send makes one attempt, and reports whether the refusal was of a certificate
 // that the server may have replaced since.
 func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) {
-	name := g.ServerName
+	name := g.TLS.ServerName
 	if name == "" {
 		name = req.URL.Hostname()
 	}
-	p, err := g.soundPool(req, name)
+	p, judged, err := g.soundPool(req)
 	if err != nil {
 		return nil, false, fail(req, err)
+	}
+	if !judged {
+		g.Verifier.Prefetch(name)
+		defer g.dials.expect(req.Context(), name)()
 	}
 	a := newAttempt(g, p, req)
 	resp, err := p.RoundTrip(req.WithContext(a))
@@ -109,21 +121,19 @@ func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) 
 	return nil, false, g.Verifier.Explain(name, err)
 }
 
-// soundPool returns a pool in which no connection to the host is known to be refused.
-func (g *Guard) soundPool(req *http.Request, name string) (*pool, error) {
+// soundPool returns a pool in which no connection to the host is known to be
+// refused, and whether any is known to pass.
+func (g *Guard) soundPool(req *http.Request) (_ *pool, judged bool, _ error) {
 	p := g.pool.Load()
 	shown := p.hosts.shown(req.URL.Host)
-	if len(shown) == 0 {
-		g.Verifier.Prefetch(name)
-	}
 	for _, cs := range shown {
 		if _, err := g.Verifier.Recheck(req.Context(), cs); isRefusal(err) {
-			return g.retire(p), nil
+			return g.retire(p), false, nil
 		} else if err != nil {
-			return nil, err
+			return nil, false, err
 		}
 	}
-	return p, nil
+	return p, len(shown) > 0, nil
 }
 
 // retire replaces a pool, unless that has been done, and returns the current one.
@@ -131,7 +141,7 @@ func (g *Guard) retire(p *pool) *pool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.pool.Load() == p {
-		g.pool.Store(&pool{g.NewInner(), newHosts()})
+		g.pool.Store(g.newPool())
 		g.retired = append(g.retired, p.Inner)
 		for _, old := range g.retired {
 			old.CloseIdleConnections()
