@@ -7,12 +7,13 @@ import (
 	"fmt"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/mapserverd/internal/httpfront"
 	"github.com/fpki-go/fpki/policy"
 )
 
 // ErrRejected is in each error that blames a certificate or a statement, as opposed
 // to the map. Sending the same again will not help.
-var ErrRejected = errors.New("rejected")
+var ErrRejected = httpfront.ErrRejected
 
 // Why a statement is rejected.
 var (
@@ -54,13 +55,15 @@ func (s *Server) AddStatement(ctx context.Context, statement *policy.Statement) 
 	if err != nil {
 		return rejected(err)
 	}
-	return s.submit(ctx, func(tx *engine.Tx) error {
-		_, err := tx.AddStatement(own)
-		if errors.Is(err, ErrUnknownCertificate) || errors.Is(err, ErrWrongSigner) || errors.Is(err, ErrStaleSequence) {
-			return rejected(err)
-		}
-		return err
-	})
+	return s.submit(ctx, func(tx *engine.Tx) error { return addStatement(tx, own) })
+}
+
+func addStatement(tx *engine.Tx, statement *policy.Statement) error {
+	_, err := tx.AddStatement(statement)
+	if errors.Is(err, ErrUnknownCertificate) || errors.Is(err, ErrWrongSigner) || errors.Is(err, ErrStaleSequence) {
+		return rejected(err)
+	}
+	return err
 }
 
 // SignHead signs a head now. A test calls it when it has moved the map's clock.

@@ -3,6 +3,7 @@ package mapserverd
 import (
 	"crypto/x509"
 	"log/slog"
+	"net/netip"
 	"time"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
@@ -30,6 +31,8 @@ type Config struct {
 	// TTL is how long resolvers and CDNs may keep an answer, in whole seconds. Zero
 	// means ten seconds, and less than zero not at all.
 	TTL time.Duration
+	// Submissions limits what the Handler takes. Add and Import are not limited.
+	Submissions SubmissionConfig
 
 	// Logger hears of trouble and, at the debug level, of each certificate that an
 	// import skips. Nil means silence.
@@ -41,4 +44,21 @@ type Config struct {
 	idle        time.Duration
 	batchWeight int
 	intercept   func(op kv.Op, path string, do func() error) error
+}
+
+// SubmissionConfig limits the chains and statements that are posted to a map.
+// Revocations are counted apart from chains, so a flood of those delays none.
+type SubmissionConfig struct {
+	// Off refuses them all.
+	Off bool
+	// PerClient is how many chains, and how many statements, one IPv4 address or
+	// IPv6 /56 may post in a minute. Loopback is exempt. Zero means 60, and less than
+	// zero no limit.
+	PerClient int
+	// Overall is how many revocations, and how many other submissions, are filed in
+	// a minute. Zero means 6,000, and less than zero no limit.
+	Overall int
+	// Proxies are the reverse proxies whose X-Forwarded-For names the client. None
+	// means that the header is ignored.
+	Proxies []netip.Prefix
 }

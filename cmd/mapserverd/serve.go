@@ -22,6 +22,8 @@ type serveFlags struct {
 	dns                   mapserverd.DNSConfig
 	zoneAddresses         []string
 	interval              time.Duration
+	submissions           mapserverd.SubmissionConfig
+	proxies               []string
 }
 
 func newServe() *cobra.Command {
@@ -47,6 +49,10 @@ and port 0 picks a free one.`,
 	flags.StringSliceVar(&f.dns.NameServers, "ns", nil, "each `HOST,...` that the zone is delegated to (default: the zone's own name)")
 	flags.StringSliceVar(&f.zoneAddresses, "zone-ip", nil, "each `IP,...` of the zone's own name, if it is a host too")
 	flags.DurationVar(&f.interval, "interval", time.Second, "promise a signed head within this `DURATION` of a change")
+	flags.BoolVar(&f.submissions.Off, "no-submissions", false, "refuse the chains and statements that are posted")
+	flags.IntVar(&f.submissions.PerClient, "submit-limit", 60, "take `N` chains and N statements a minute from one address; -1 is no limit")
+	flags.IntVar(&f.submissions.Overall, "submit-limit-total", 6000, "file `N` revocations and N other submissions a minute; -1 is no limit")
+	flags.StringSliceVar(&f.proxies, "proxy", nil, "believe X-Forwarded-For from each `IP,...` or network, such as 10.0.0.0/8")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := f.config(cmd, slog.LevelInfo)
 		if err != nil {
@@ -55,7 +61,7 @@ and port 0 picks a free one.`,
 		if err := f.check(); err != nil {
 			return cli.Usagef(cmd, "%w", err)
 		}
-		config.Interval = f.interval
+		config.Interval, config.Submissions = f.interval, f.submissions
 		return f.serve(cmd, config)
 	}
 	return cmd
@@ -76,6 +82,8 @@ func (f *serveFlags) check() (err error) {
 		return errors.New("--tls-cert needs --http")
 	case f.interval < time.Millisecond:
 		return errors.New("--interval must be 1ms or more")
+	case f.submissions.PerClient == 0 || f.submissions.Overall == 0:
+		return errors.New("a limit of 0 is unclear: use -1 for no limit, or --no-submissions")
 	}
 	if f.http, err = listenAddr(f.http); err != nil {
 		return fmt.Errorf("--http: %w", err)
@@ -97,7 +105,21 @@ func (f *serveFlags) check() (err error) {
 		}
 		f.dns.Addresses = append(f.dns.Addresses, addr)
 	}
+	for _, text := range f.proxies {
+		network, err := parseNetwork(strings.TrimSpace(text))
+		if err != nil {
+			return fmt.Errorf("--proxy: %q is neither an IP address nor a network", text)
+		}
+		f.submissions.Proxies = append(f.submissions.Proxies, network)
+	}
 	return nil
+}
+
+func parseNetwork(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	return netip.ParsePrefix(text)
 }
 
 func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err error) {

@@ -1,6 +1,6 @@
 // Package httpfront serves a map's answers, charter and blobs over HTTP. Call New,
 // and mount the handler at Prefix; more specific patterns can sit beside it.
-// Package route tells how questions are spelled.
+// NewSubmit returns the handler for submissions. Package route tells how questions are spelled.
 //
 //	200  the bytes, which a CDN may keep: a blob for good, the rest briefly
 //	400  a name or a hash that is none
