@@ -18,6 +18,7 @@ import (
 const (
 	version       = 1
 	versionFormat = "fpki cache %d\n"
+	versionFile   = "VERSION"
 	recentFolder  = "recent"
 	memoryFolder  = "memory"
 
@@ -43,7 +44,17 @@ type Dir struct {
 // Open opens a cache folder, and makes it if need be. A write that fails later
 // is passed to onError, which may be nil, and the first one is returned by Close.
 func Open(path string, onError func(error)) (*Dir, error) {
-	if err := prepare(path); err != nil {
+	return open(path, prepare, onError)
+}
+
+// OpenExisting is Open for looking into a cache folder. It makes nothing, and
+// refuses a folder that is no cache.
+func OpenExisting(path string, onError func(error)) (*Dir, error) {
+	return open(path, checkVersion, onError)
+}
+
+func open(path string, ready func(path string) error, onError func(error)) (*Dir, error) {
+	if err := ready(path); err != nil {
 		return nil, fmt.Errorf("cache folder %s: %w", path, err)
 	}
 	d := &Dir{path: path, onError: onError, queue: make(chan func() error, maxQueued), done: make(chan struct{})}
@@ -55,12 +66,24 @@ func prepare(path string) error {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return err
 	}
-	file := filepath.Join(path, "VERSION")
-	text, err := readLimited(file)
+	err := checkVersion(path)
+	if errors.Is(err, errNoCache) {
+		err = atomicfile.Write(filepath.Join(path, versionFile), fmt.Appendf(nil, versionFormat, version), 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(os.MkdirAll(filepath.Join(path, recentFolder), 0o700), os.MkdirAll(filepath.Join(path, memoryFolder), 0o700))
+}
+
+var errNoCache = errors.New("there is no cache there")
+
+func checkVersion(path string) error {
+	text, err := readLimited(filepath.Join(path, versionFile))
 	found := 0
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		err = atomicfile.Write(file, fmt.Appendf(nil, versionFormat, version), 0o600)
+		err = errNoCache
 	case err != nil:
 	case !scanVersion(text, &found):
 		err = fmt.Errorf("its VERSION file is damaged, so its memory cannot be read; the file should hold %q",
@@ -68,10 +91,7 @@ func prepare(path string) error {
 	case found != version:
 		err = fmt.Errorf("it has format version %d, and this program knows version %d", found, version)
 	}
-	if err != nil {
-		return err
-	}
-	return errors.Join(os.MkdirAll(filepath.Join(path, recentFolder), 0o700), os.MkdirAll(filepath.Join(path, memoryFolder), 0o700))
+	return err
 }
 
 func scanVersion(text []byte, found *int) bool {
@@ -118,6 +138,16 @@ func (d *Dir) later(disposable bool, write func() error) {
 	defer d.mu.RUnlock()
 	if !d.closed && (!disposable || len(d.queue) < maxQueued/8) {
 		d.queue <- write
+	}
+}
+
+// flush waits for the writes that are queued.
+func (d *Dir) flush() {
+	reached := make(chan struct{})
+	d.later(false, func() error { close(reached); return nil })
+	select {
+	case <-reached:
+	case <-d.done:
 	}
 }
 

@@ -1,6 +1,6 @@
 // Package cache keeps what a client has fetched and what it has learned. Most
 // programs only pass a folder to fpkitls.WithCacheDir; to inspect one, call
-// [Open] and [NewMemory].
+// [OpenExisting], [Dir.Names] and [Dir.Records].
 //
 // The two are kept apart. Answers and pages are disposable: they live in a
 // [Recent] and in a [Dir], and a damaged one is a miss. The [Memory] is security

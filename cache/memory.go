@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -131,7 +132,8 @@ func (m *Memory) open(name string) *folio {
 		return f
 	}
 	m.mu.Unlock()
-	stored, damage := m.dir.readRecords(name)
+	stored, damaged := m.dir.Records(name)
+	damage := cmp.Or(damaged...)
 	m.mu.Lock()
 	f = m.find(name)
 	expiries := make(map[[16]byte]time.Time, len(f.records))

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
@@ -30,6 +29,9 @@ const sweepEvery = 4096
 // Names lists the names that have records in the folder.
 func (d *Dir) Names() ([]string, error) {
 	entries, err := os.ReadDir(filepath.Join(d.path, memoryFolder))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
 	var found []string
 	for _, e := range entries {
 		if name, ok := strings.CutPrefix(e.Name(), namePrefix); ok {
@@ -46,14 +48,16 @@ func (d *Dir) folderOf(name string) (string, error) {
 	return filepath.Join(d.path, memoryFolder, namePrefix+name), nil
 }
 
-func (d *Dir) readRecords(name string) (records []Record, damage error) {
+// Records reads a name's records from the folder, with an error for each file
+// that is damaged.
+func (d *Dir) Records(name string) (records []Record, damage []error) {
 	folder, err := d.folderOf(name)
 	if err != nil {
-		return nil, err
+		return nil, []error{err}
 	}
 	entries, err := os.ReadDir(folder)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		damage = fmt.Errorf("the memory of %s cannot be read: %w", name, err)
+		damage = append(damage, fmt.Errorf("the memory of %s cannot be read: %w", name, err))
 	}
 	for _, e := range entries {
 		key, err := hex.DecodeString(e.Name())
@@ -68,7 +72,7 @@ func (d *Dir) readRecords(name string) (records []Record, damage error) {
 		switch {
 		case errors.Is(err, fs.ErrNotExist): // another process has just dropped it
 		case err != nil:
-			damage = cmp.Or(damage, fmt.Errorf("the memory of %s is damaged: %s: %w", name, path, err))
+			damage = append(damage, fmt.Errorf("the memory of %s is damaged: %s: %w", name, path, err))
 		default:
 			end := recordHeader + int(b[8])
 			records = append(records, Record{Key: [16]byte(key), Expires: time.Unix(int64(binary.BigEndian.Uint64(b)), 0),
@@ -128,6 +132,7 @@ func (d *Dir) removeName(name string) error {
 	if err != nil {
 		return err
 	}
+	d.flush() // or a queued write would bring a record back
 	return os.RemoveAll(folder)
 }
 
@@ -140,7 +145,7 @@ func (d *Dir) sweep(now time.Time) {
 		if err != nil {
 			continue
 		}
-		records, _ := d.readRecords(name)
+		records, _ := d.Records(name)
 		for _, r := range records {
 			if min(now.Sub(r.Expires), time.Since(r.Expires)) > keepExpired {
 				_ = os.Remove(filepath.Join(folder, hex.EncodeToString(r.Key[:])))

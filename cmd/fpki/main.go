@@ -32,6 +32,6 @@ the maps could not be reached.`,
   fpki get --trust trust.yaml https://api.example.com/`,
 	}
 	out.attach(root)
-	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newDemo(out))
+	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newCache(out), newDemo(out))
 	return root
 }

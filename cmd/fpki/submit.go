@@ -1,0 +1,177 @@
+package main
+
+import (
+	"context"
+	"crypto"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpki-go/fpki/internal/certfile"
+	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/roots"
+	"github.com/fpki-go/fpki/internal/submit"
+	"github.com/fpki-go/fpki/policy"
+	"github.com/fpki-go/fpki/resolver"
+)
+
+const submitHelp = `
+
+The file holds a certificate or precertificate and its intermediates, in any
+order. A map that has no url, or whose charter leaves the certificate out, is
+skipped. The exit code is 2 if a map rejects it or all are skipped, and 3 if one
+cannot be reached or does not prove it. The others are told all the same, and it
+is safe to run the command again.`
+
+func newSubmit(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "submit --trust FILE CHAIN.pem",
+		Short:   "File a certificate with the maps",
+		Long:    "File a certificate with each map in the package, and wait until they prove it." + submitHelp,
+		Example: `  fpki submit --trust trust.yaml fullchain.pem`,
+		Args:    cli.Args("CHAIN.pem"),
+	}
+	s := newSubmitter(cmd, out)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		cert, err := s.readCertificate(args[0], nil)
+		if err != nil {
+			return err
+		}
+		return s.send(cmd.Context(), cert, nil)
+	}
+	return cmd
+}
+
+// A submitter is the client of a command that sends something to the maps.
+type submitter struct {
+	*client
+	timeout time.Duration
+}
+
+func newSubmitter(cmd *cobra.Command, out *output) *submitter {
+	s := &submitter{client: newClient(cmd, out)}
+	cmd.Flags().DurationVar(&s.timeout, "timeout", time.Minute, "give each map this `DURATION` to take it and prove it")
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		if s.timeout <= 0 {
+			return cli.Usagef(cmd, "--timeout must be more than 0")
+		}
+		return s.load(cmd)
+	}
+	return s
+}
+
+// readCertificate completes a file's chain from all the CAs at hand. The key may be nil.
+func (s *submitter) readCertificate(path string, key crypto.PublicKey) (*submit.Certificate, error) {
+	file, err := certfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	chain, err := file.Chain()
+	if err != nil {
+		return nil, err
+	}
+	others := slices.Concat(chain[1:], s.roots.Certificates(), roots.Mozilla())
+	for _, ca := range s.pkg.CAs {
+		others = append(others, ca.Certificates...)
+		for _, path := range ca.Files {
+			read, err := readCertificates(path)
+			if err != nil {
+				return nil, err
+			}
+			others = append(others, read...)
+		}
+	}
+	cert, err := submit.NewCertificate(chain[0], others, key)
+	if errors.Is(err, submit.ErrNoIssuer) {
+		return nil, fmt.Errorf("%s: %w: add it to the file, or pass it as --roots", path, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return cert, nil
+}
+
+func readCertificates(path string) ([]*x509.Certificate, error) {
+	file, err := certfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return file.Certificates()
+}
+
+// send tells every map and shows how that went. The statement may be nil.
+func (s *submitter) send(ctx context.Context, cert *submit.Certificate, statement *policy.Statement) error {
+	report := submitReport{Submitted: "certificate", Certificate: inventory.Describe(cert.Leaf.Certificate, cert.ID)}
+	if statement != nil {
+		report.Submitted, report.Signer = statement.Kind.String(), statement.Signer
+	}
+	var sendErr error
+	err := s.withResolver(func(r *resolver.Resolver) {
+		c := submit.Client{Resolver: r, Roots: s.roots.Pool(), Now: s.clock.Now, Timeout: s.timeout}
+		report.Maps, sendErr = c.Send(ctx, s.trust.Maps(), cert, statement)
+	})
+	if err := errors.Join(err, sendErr); err != nil {
+		return err
+	}
+	code, failure := report.conclude(s.path)
+	if report.Warnings = s.out.warned(); failure != nil {
+		report.Error = failure.Error()
+	}
+	if err := s.out.show(&report); err != nil || failure == nil {
+		return err
+	}
+	return cli.Exit(code, failure)
+}
+
+type submitReport struct {
+	Submitted   string                `json:"submitted"` // "certificate", or a kind of statement
+	Certificate inventory.Certificate `json:"certificate"`
+	Signer      policy.KeyHash        `json:"signer,omitzero"`
+	Maps        []submit.Result       `json:"maps"`
+	Error       string                `json:"error,omitempty"`
+	Warnings    []string              `json:"warnings,omitempty"`
+}
+
+// conclude puts a rejection before an outage, as trying again will not mend it.
+func (r *submitReport) conclude(trustPath string) (cli.Code, error) {
+	with := func(outcomes ...submit.Outcome) (found []string) {
+		for _, m := range r.Maps {
+			if slices.Contains(outcomes, m.Outcome) {
+				found = append(found, fmt.Sprintf("map %s (%s)", m.Map, m.Detail))
+			}
+		}
+		return found
+	}
+	if maps := with(submit.Rejected); maps != nil {
+		return cli.BadInput, fmt.Errorf("the %s was rejected by %s", r.Submitted, strings.Join(maps, ", "))
+	}
+	if maps := with(submit.Unreachable, submit.Unproven); maps != nil {
+		return cli.Unreachable, fmt.Errorf("the %s is not proven by %s", r.Submitted, strings.Join(maps, ", "))
+	}
+	if with(submit.Proven) == nil {
+		return cli.BadInput, fmt.Errorf("%s has no map that takes this %s; skipped: %s", trustPath, r.Submitted, someOf(with(submit.Skipped)))
+	}
+	return cli.Done, nil
+}
+
+func (r *submitReport) print(p *page) {
+	if r.Signer == (policy.KeyHash{}) {
+		p.line("Certificate")
+	} else {
+		p.line("The %s, signed by %s, of", r.Submitted, r.Signer)
+	}
+	p.indented(func() { p.certificate(&r.Certificate) })
+	p.blank()
+	for _, m := range r.Maps {
+		if m.Outcome == submit.Proven {
+			p.line("Map %s: proven at revision %d", m.Map, m.Revision)
+		} else {
+			p.line("Map %s: %s: %s", m.Map, m.Outcome, m.Detail)
+		}
+	}
+}
