@@ -42,6 +42,7 @@ func TestRealCRLs(t *testing.T) {
 			if listed != 4 || crls != 20 {
 				t.Errorf("%d CRLs list %d certificates", crls, listed)
 			}
+			sameIssuer := 0
 			for i, root := range roots {
 				visit := func(kind string) (*fpkitls.Verifier, string, *certificate) {
 					name := fmt.Sprintf("%s.rootca%d.demo.amazontrust.com", kind, i+1)
@@ -55,9 +56,12 @@ func TestRealCRLs(t *testing.T) {
 				mentions(t, expect(t, v, name, revoked, fpkitls.ReasonRevoked).Detail, "CRL")
 				v, name, valid := visit("valid")
 				expect(t, v, name, valid, fpkitls.Verified)
-				if !bytes.Equal(valid.Chain[0].RawIssuer, revoked.Chain[0].RawIssuer) {
-					t.Logf("%s has another issuer than its revoked twin", name)
+				if bytes.Equal(valid.Chain[0].RawIssuer, revoked.Chain[0].RawIssuer) {
+					sameIssuer++
 				}
+			}
+			if sameIssuer != 2 {
+				t.Errorf("%d of the accepted certificates share an issuer with a revoked one", sameIssuer)
 			}
 		})
 	}
