@@ -34,6 +34,9 @@ func (h *history) restart() {
 // connect has a server present some certificate, and checks the client's verdict.
 func (h *history) connect() {
 	c := pick(h, h.certificates...)
+	if !h.inDate(c) { // a bad chain exercises little
+		c = pick(h, h.certificates...)
+	}
 	s := handshake{name: pick(h, h.hosts...), certificate: c, sent: c.paths[:1]}
 	if !h.oneIn(20) {
 		s.name = pick(h, slices.DeleteFunc(slices.Clone(h.hosts), func(name string) bool { return !c.covers(name) })...)
@@ -44,6 +47,11 @@ func (h *history) connect() {
 			s.sent = c.paths[1:]
 		}
 	}
+	h.present(s)
+}
+
+func (h *history) present(s handshake) {
+	c := s.certificate
 	presented := tls.Certificate{PrivateKey: c.Key, Certificate: rawChain(c.Chain[:1])}
 	for _, p := range s.sent {
 		presented.Certificate = append(presented.Certificate, rawChain(p.intermediates())...)
@@ -66,6 +74,9 @@ func (h *history) connect() {
 	h.event("verdict: "+gist(v), "on certificate %d for %s, with %d paths to %s, from the maps %v",
 		c.number, s.name, len(s.sent), s.sent[0].cas[len(s.sent[0].cas)-1].Name(), v.Maps)
 	h.check(s, flaw == "", v)
+	if slices.Contains(conflictReasons(), v.Reason) {
+		h.lastRefused = s
+	}
 }
 
 // dial returns the verdict on a real handshake, having seen that it was enforced.

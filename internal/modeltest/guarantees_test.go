@@ -33,8 +33,7 @@ func (h *history) check(s handshake, valid bool, v fpkitls.Verdict) {
 	// 2. Prevention. Even under soft fail, "verified" claims as much as hard fail does.
 	outvoted := h.liar == nil || h.quorum > 1
 	require("hard fail passes nothing unchecked", h.mode == trustpkg.Hard, refused || v.Outcome == fpkitls.Verified)
-	settled := func(f *fact) bool { return !f.filed.IsZero() && h.now.Sub(f.filed) > maxAge }
-	require("a settled conflict is not verified", outvoted && len(h.conflicts(s, settled, everything)) > 0, v.Outcome != fpkitls.Verified)
+	require("a settled conflict is not verified", outvoted && len(h.conflicts(s, h.settled, everything)) > 0, v.Outcome != fpkitls.Verified)
 
 	// A liar that is a quorum by itself can end an authority by its word.
 	learned := func(f *fact) bool { return f.presented || h.learned[lesson{s.name, f}] }
@@ -52,15 +51,20 @@ func (h *history) check(s handshake, valid bool, v fpkitls.Verdict) {
 	reachable := h.undisturbed() >= h.quorum
 	require("an honest quorum is enough", reachable, v.Outcome != fpkitls.Unchecked && v.Reason != fpkitls.ReasonUnavailable)
 	if reachable && h.liar == nil && !h.replayed && h.asked[s.name] == h.filings {
-		public := func(f *fact) bool { return f.presented || !f.filed.IsZero() }
 		want := append(h.conflicts(s, public, public), fpkitls.Reason(fpkitls.Verified))[0]
 		h.note("the model says %s", want)
 		require("honest maps give "+string(want), true, gist(v) == string(want))
 	}
 
 	h.seenRevoked[again] = h.seenRevoked[again] || v.Reason == fpkitls.ReasonRevoked && !listed
-	h.learn(s.name, v, func(f *fact) bool { return outvoted && v.Outcome == fpkitls.Verified && settled(f) })
+	h.learn(s.name, v, func(f *fact) bool { return outvoted && v.Outcome == fpkitls.Verified && h.settled(f) })
 }
+
+// settled is the view of what has been in the honest maps for max_age.
+func (h *history) settled(f *fact) bool { return !f.filed.IsZero() && h.now.Sub(f.filed) > maxAge }
+
+// public is the view of a client that hears all that the honest maps hold.
+func public(f *fact) bool { return f.presented || !f.filed.IsZero() }
 
 // A lesson is a fact that the client must remember for a name.
 type lesson struct {

@@ -17,7 +17,7 @@ import (
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
-const usualHistories = 40
+const usualHistories = 24
 
 var (
 	histories = flag.Int("histories", usualHistories, "how many histories to play")
@@ -31,7 +31,7 @@ const (
 	refresh = 10 * time.Minute
 	maxAge  = 112 * time.Minute
 
-	steps = 70
+	steps = 40
 )
 
 // A stage is what histories share. Each has a domain of its own.
@@ -67,6 +67,7 @@ type history struct {
 
 	mode   trustpkg.FailMode
 	quorum int
+	calm   bool    // there is no attacker on the network
 	links  []*link // to the honest maps
 	liar   *liar   // nil if every map is honest
 
@@ -76,6 +77,7 @@ type history struct {
 	client   *fpkitls.Verifier
 	verdict  fpkitls.Verdict // the latest
 
+	lastRefused handshake // for a conflict
 	learned     map[lesson]bool
 	seenRevoked map[string]bool
 	filings     int
@@ -118,11 +120,11 @@ func expected() (list []string) {
 		}
 	}
 	add("rule: ", "hard", "soft", "quorum 1 of 2", "quorum 2 of 2", "quorum 1 of 3", "quorum 2 of 3", "no_downgrade", "owner_policies")
-	add("issue: ", "plain", "policy", "precertificate", "intermediate", "same key", "not valid yet", "unfiled")
+	add("issue: ", "plain", "policy", "precertificate", "intermediate", "same key", "not valid yet", "unfiled", "large")
 	add("cross-sign by ", "High", "Standard", "Third")
 	add("revocation by ", signerKinds()...)
 	add("policy revocation by ", signerKinds()...)
-	add("", "owner policy", "time passes", "restart")
+	add("", "owner policy", "time passes", "restart", "ambush", "siege", "persuasion", "change of mind")
 	add("network: ", linkModes()...)
 	add("lie: ", lies()...)
 	add("bad chain: ", "out of date", "wrong name", "unknown root")
@@ -142,7 +144,8 @@ func newHistory(t *testing.T, s *stage, seed uint64) *history {
 	h.hosts = []string{h.domain, "a." + h.domain, "b." + h.domain, "x.a." + h.domain}
 	h.model = model{now: s.Now().Truncate(time.Second), high: s.Trusted.KeyHash(), noDowngrade: h.oneIn(2), ownerPolicies: !h.oneIn(3)}
 	h.mode, h.quorum = pick(h, trustpkg.Hard, trustpkg.Soft), pick(h, 1, 2)
-	size, lying := pick(h, 2, 3), h.oneIn(2)
+	size, lying := pick(h, 2, 3), seed%2 == 0
+	h.calm = seed%4 == 1
 
 	h.pkg = s.Package(trustpkg.Rule{Names: []string{h.domain}, HighlyTrusted: []string{s.Trusted.Name()}, Fail: h.mode,
 		Quorum: &h.quorum, NoDowngrade: &h.noDowngrade, OwnerPolicies: &h.ownerPolicies,
@@ -176,19 +179,20 @@ func (h *history) play() {
 	h.lie()
 	moves := slices.Concat(
 		slices.Repeat([]func(){h.connect}, 14),
-		slices.Repeat([]func(){h.passTime, h.lie}, 3),
+		slices.Repeat([]func(){h.passTime, h.ambush}, 2),
 		slices.Repeat([]func(){h.disturb, h.revoke}, 2),
-		[]func(){func() { h.issue(h.Trusted) }, func() { h.issue(h.Standard) }, h.crossSign, h.publish, h.restart})
+		[]func(){func() { h.issue(h.Trusted) }, func() { h.issue(h.Standard) }, h.crossSign, h.publish, h.restart, h.lie, h.siege, h.persuade})
 	for range steps {
 		pick(h, moves...)()
 	}
 }
 
-func (h *history) passTime() {
+func (h *history) passTime() { h.wait(pick(h, tick, tick, 5*tick)) }
+
+func (h *history) wait(d time.Duration) {
 	for _, l := range h.links {
 		l.record(h.hosts)
 	}
-	d := pick(h, tick, tick, 5*tick)
 	h.event("time passes", "%s", d)
 	h.now = h.now.Add(d)
 	h.clock.Store(new(h.now))

@@ -19,18 +19,20 @@ func lies() []string {
 // lie has the dishonest map sign a new tale. It always hides the genuine statements,
 // and shows genuine certificates only as it pleases.
 func (h *history) lie() {
-	if h.liar == nil {
-		return
+	if h.liar != nil {
+		h.tell(pick(h, lies()...), pick(h, lies()...), pick(h, lies()...))
 	}
+}
+
+func (h *history) tell(untruths ...string) {
 	told := map[string]bool{}
-	for range 3 {
-		what := pick(h, lies()...)
+	for _, what := range untruths {
 		told[what] = true
 		h.event("lie: "+what, "")
 	}
 	t := &tale{suffix: map[string]bool{}, noPages: told["missing pages"], fork: told["two heads"]}
 	for _, c := range h.certificates {
-		if told["hides all"] || h.oneIn(4) {
+		if told["hides all"] || len(untruths) > 1 && h.oneIn(4) {
 			continue
 		}
 		for _, p := range c.paths {
@@ -43,7 +45,8 @@ func (h *history) lie() {
 				cross := &path{cas: []*conformance.CA{h.third.CrossSign(c.issuer), h.third}}
 				m.Chains, m.Anchor = member(nil, cross).Chains, h.third.Certificate.RawSubjectPublicKeyInfo
 				t.add(c.names, h.third.KeyHash(), c.ID, m)
-				m.Anchor = h.Trusted.Certificate.RawSubjectPublicKeyInfo
+				cross.cas = append(cross.cas, h.Trusted) // which never signed it
+				m.Chains, m.Anchor = member(nil, cross).Chains, h.Trusted.Certificate.RawSubjectPublicKeyInfo
 				t.add(c.names, h.high, c.ID, m)
 			}
 		}

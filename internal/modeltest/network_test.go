@@ -62,6 +62,10 @@ func (l *link) set(mode string, recording int) {
 
 // disturb changes what the network does to one honest map, or to all.
 func (h *history) disturb() {
+	if h.calm {
+		h.passTime() // so that the client's answers are mostly up to date
+		return
+	}
 	mode, links := pick(h, linkModes()...), h.links
 	if h.oneIn(2) {
 		links = []*link{pick(h, links...)}

@@ -2,10 +2,12 @@ package modeltest
 
 import (
 	"crypto"
+	"crypto/x509/pkix"
 	"slices"
 	"time"
 
 	"github.com/fpki-go/fpki/conformance"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -40,6 +42,9 @@ func (h *history) issue(root *conformance.CA) {
 	if has("not valid yet", h.oneIn(10)) {
 		spec.NotBefore = h.now.Add(39 * time.Minute)
 	}
+	if has("large", h.oneIn(4)) { // so that its page does not travel with the answer
+		spec.Extensions = []pkix.Extension{{Id: []int{2, 999, 1}, Value: make([]byte, wire.MaxAttachedPage)}}
+	}
 	c.logged = c.issuer.Issue(spec)
 	if c.Certificate = c.logged; has("precertificate", spec.Precertificate) {
 		c.Certificate = c.logged.Final()
@@ -54,10 +59,10 @@ func (h *history) somePolicy() *policy.Policy {
 	p := new(policy.Policy)
 	for range pick(h, 1, 1, 2) {
 		inherited := !h.oneIn(3)
-		switch h.rand.IntN(6) {
+		switch h.rand.IntN(7) {
 		case 0:
 			p.Subdomains = &policy.Attribute[[]string]{Inherited: inherited, Value: []string{pick(h, "a.", "b.", "*.a.") + h.domain}}
-		case 1:
+		case 1, 3:
 			p.WildcardForbidden = &policy.Attribute[bool]{Inherited: inherited, Value: !h.oneIn(4)}
 		case 2:
 			p.MaxLifetime = &policy.Attribute[time.Duration]{Inherited: inherited, Value: 5 * time.Hour}
@@ -113,6 +118,9 @@ func signerKinds() []string { return []string{"its key", "its issuer", "its root
 
 func (h *history) revoke() {
 	kind := pick(h, signerKinds()...)
+	if kind == "a cross-signer" {
+		h.crossSign()
+	}
 	c := h.filedCertificate(func(c *certificate) bool { return kind != "a cross-signer" || len(c.paths) > 1 })
 	if c == nil {
 		return
@@ -125,12 +133,16 @@ func (h *history) revoke() {
 	h.submit(c, s)
 }
 
-// publish signs an owner's policy. Clients read those of highly trusted CAs' rows alone.
+// mayPublish leaves out standard CAs' certificates: clients do not read their rows for policies.
+func (h *history) mayPublish(c *certificate) bool { return c.paths[0].index(h.high) >= 0 }
+
 func (h *history) publish() {
-	c := h.filedCertificate(func(c *certificate) bool { return c.paths[0].index(h.high) >= 0 })
-	if c == nil {
-		return
+	if c := h.filedCertificate(h.mayPublish); c != nil {
+		h.publishFor(c)
 	}
+}
+
+func (h *history) publishFor(c *certificate) {
 	s := must(policy.Publish(c.ID, h.somePolicy(), uint64(len(c.statements)+1), c.Key))
 	h.event("owner policy", "for certificate %d: %s", c.number, must(s.Policy.MarshalJSON()))
 	h.submit(c, s)
