@@ -73,7 +73,7 @@ func Parse(der []byte) (*List, error) {
 	}
 	outline, err := x509.ParseRevocationList(rest)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %.200q", Unparsable, err)
+		return nil, fmt.Errorf("%w: %.200q", Unparsable, err.Error())
 	}
 	l := &List{Raw: der, Hash: wire.Sum(der), Issuer: outline.RawIssuer, KeyID: outline.AuthorityKeyId, outline: outline, signed: signed}
 	if l.Scope, err = scopeOf(outline.Extensions); err != nil {
