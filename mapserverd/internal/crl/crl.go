@@ -12,6 +12,7 @@ import (
 	"crypto/x509"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/crypto/cryptobyte"
@@ -100,17 +101,21 @@ func split(der cryptobyte.String) (signed, entries cryptobyte.String, rest []byt
 			if !fields.PeekASN1Tag(asn1.INTEGER) {
 				b.AddASN1Int64(1)
 			}
-			for dated := false; ok && !fields.Empty(); {
+			take := func(tags ...asn1.Tag) bool {
 				var field cryptobyte.String
-				var tag asn1.Tag
-				if dated && fields.PeekASN1Tag(asn1.SEQUENCE) {
-					ok = entries == nil && fields.ReadASN1(&entries, asn1.SEQUENCE)
-					continue
-				}
-				ok = fields.ReadAnyASN1Element(&field, &tag)
-				dated = dated || tag == asn1.UTCTime || tag == asn1.GeneralizedTime
+				i := slices.IndexFunc(tags, fields.PeekASN1Tag)
+				found := i >= 0 && fields.ReadASN1Element(&field, tags[i])
 				b.AddBytes(field)
+				return found
 			}
+			take(asn1.INTEGER)
+			ok = ok && take(asn1.SEQUENCE) // the algorithm
+			ok = ok && take(asn1.SEQUENCE) // the issuer
+			ok = ok && take(asn1.UTCTime, asn1.GeneralizedTime)
+			take(asn1.UTCTime, asn1.GeneralizedTime)
+			ok = ok && fields.ReadOptionalASN1(&entries, nil, asn1.SEQUENCE)
+			take(asn1.Tag(0).Constructed().ContextSpecific())
+			ok = ok && fields.Empty() // Go would pass over the rest, critical extensions and all
 		})
 		b.AddBytes(outer)
 	})
