@@ -33,6 +33,8 @@ type Config struct {
 	TTL time.Duration
 	// Submissions limits what the Handler takes. Add and Import are not limited.
 	Submissions SubmissionConfig
+	// Logs are the CT logs to follow. The zero value reads none.
+	Logs LogsConfig
 
 	// Logger hears of trouble and, at the debug level, of each certificate that an
 	// import skips. Nil means silence.

@@ -92,12 +92,15 @@ type Status struct {
 	Signed   time.Time // when that was signed, by the map's clock
 	Names    []string  // as in Config
 	CAs      int       // the number of supported CA keys
+
+	Complete time.Time   // the latest head's complete-through time; zero until the logs are caught up with
+	Logs     []LogStatus // the logs that are being followed
 }
 
 // Status describes the map as it is now.
 func (s *Server) Status() Status {
 	head := s.engine.Head()
-	status := Status{Revision: head.Revision, Signed: head.Time, CAs: len(s.charter.CAs)}
+	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, CAs: len(s.charter.CAs)}
 	if s.charter.Public {
 		status.Names = []string{"*"}
 	}
