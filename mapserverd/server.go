@@ -12,7 +12,6 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/tasks"
-	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
@@ -32,7 +31,6 @@ type Server struct {
 	config   Config
 	key      *signingKey
 	engine   *engine.Engine
-	charter  *wire.Charter
 	admitter *admit.Admitter
 	tasks    *tasks.Group
 
@@ -66,13 +64,6 @@ func Open(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{config: config, key: key, engine: e, submissions: make(chan *submission), stopped: make(chan struct{})}
-	blob, err := e.Charter()
-	if err == nil {
-		s.charter, err = wire.ParseCharter(blob)
-	}
-	if err != nil {
-		return nil, errors.Join(err, e.Close())
-	}
 	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
 	s.startWriter(cmp.Or(config.idle, time.Minute))
 	return s, nil
@@ -99,12 +90,12 @@ type Status struct {
 
 // Status describes the map as it is now.
 func (s *Server) Status() Status {
-	head := s.engine.Head()
-	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, CAs: len(s.charter.CAs)}
-	if s.charter.Public {
+	head, charter := s.engine.Head(), s.engine.ParsedCharter()
+	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, CAs: len(charter.CAs)}
+	if charter.Public {
 		status.Names = []string{"*"}
 	}
-	status.Names = append(status.Names, s.charter.Names...)
+	status.Names = append(status.Names, charter.Names...)
 	return status
 }
 

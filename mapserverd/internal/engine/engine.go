@@ -46,13 +46,15 @@ type Engine struct {
 	trees    *smt.Forest
 	signers  []note.Signer
 	now      func() time.Time
-	setup    *setup // fixed once Open returns
+	setup    *setup // fixed once Open returns, so its logs may be out of date: a view has the latest
 	attached *lru.Cache[wire.Hash, []byte]
 
 	current atomic.Pointer[view]
 
 	mu      sync.Mutex // held for the whole of an Update
 	last    wire.Head  // the latest in the store
+	inForce *setup     // that of last
+	ledger  ledger     // that of last
 	stopped error      // why there will be no more updates
 }
 
@@ -91,7 +93,7 @@ func (e *Engine) start(opts *Options) error {
 		return err
 	}
 	if old != nil && next.widens(old) {
-		e.setup = old // the charter promises nothing until it is true
+		e.setup, e.inForce = old, old // the charter promises nothing until it is true
 		if err := e.refile(next); err != nil {
 			return err
 		}
@@ -99,8 +101,13 @@ func (e *Engine) start(opts *Options) error {
 	if old != nil && old.charter.Logs == 0 {
 		e.last.Complete = time.Time{} // it says nothing about logs
 	}
-	e.setup = next
-	return e.Update(func(tx *Tx) error { return tx.adopt(old) })
+	e.setup, e.inForce = next, next
+	return e.Update(func(tx *Tx) error {
+		if err := tx.adopt(old); err != nil {
+			return err
+		}
+		return tx.resumeLogs(old, opts)
+	})
 }
 
 // Update makes the next revision from what change does, and returns once that is
@@ -141,7 +148,7 @@ func (e *Engine) Update(change func(*Tx) error) error {
 		return err
 	}
 	if err = batch.Commit(); err == nil {
-		e.last = head
+		e.last, e.inForce, e.ledger = head, tx.setup, tx.ledger
 		err = e.publish(head, signed)
 	}
 	if err != nil {
@@ -160,7 +167,7 @@ func (e *Engine) Close() error {
 	e.stopped = ErrClosed
 	if v := e.current.Load(); v != nil {
 		// Its head stays readable, but no reader can get at its snapshot.
-		e.current.Store(&view{head: v.head, signed: v.signed})
+		e.current.Store(&view{head: v.head, signed: v.signed, setup: v.setup, ledger: v.ledger})
 		v.release()
 	}
 	return e.store.Close()

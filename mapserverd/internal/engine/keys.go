@@ -22,6 +22,7 @@ const (
 	crlSpace      = 'f' // hash, number: a part of a CRL
 	headSpace     = 'h' // the latest signed head
 	issuerSpace   = 'i' // name's hash, key's hash: a key that has issued a certificate in the map
+	logSpace      = 'o' // alone: the time from which logs are read; 0, a log's key: its logState
 	latestSpace   = 'k' // issuer, scope: the hash and rank of the latest CRL
 	aliasSpace    = 'l' // alias: a long name that has an entry
 	waitingSpace  = 'q' // name's hash, hash: a CRL that no issuer in the map has signed

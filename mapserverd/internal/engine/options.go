@@ -35,8 +35,11 @@ type Options struct {
 	// a head. The caller keeps that promise. Zero means as before, or a second.
 	Interval time.Duration
 	// Logs are the CT logs that the charter says the caller follows; see
-	// Tx.SetComplete. Nil means as before, and an empty list means none.
+	// Tx.SetLogs. Nil means as before, and an empty list means none.
 	Logs []wire.AnnexLog
+	// From is the time from which logs are read, where zero is their beginnings. The
+	// map keeps the earliest that it was given. Nil means as before, or zero.
+	From *time.Time
 	// Salt is that of a new map, and must match that of an old one. Nil means at
 	// random, or as before.
 	Salt *tree.Salt

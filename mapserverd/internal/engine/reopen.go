@@ -14,6 +14,7 @@ import (
 
 // load reads the latest head and its setup, which is nil for a new map.
 func (e *Engine) load() (*setup, error) {
+	e.ledger.states = map[string]logState{}
 	snapshot, err := e.store.Snapshot()
 	if err != nil {
 		return nil, err
@@ -43,6 +44,9 @@ func (e *Engine) load() (*setup, error) {
 	}
 	if s.roots, err = loadRoots(snapshot); err != nil {
 		return nil, damaged("the roots", err)
+	}
+	if e.ledger, err = loadLedger(snapshot); err != nil {
+		return nil, damaged("the logs' positions", err)
 	}
 	return s, nil
 }

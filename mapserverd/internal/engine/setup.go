@@ -137,4 +137,9 @@ func (s *setup) parse() (err error) {
 func (e *Engine) Roots() []*x509.Certificate { return slices.Clone(e.setup.roots) }
 
 // Charter returns the charter of the current head, for wire.ParseCharter.
-func (e *Engine) Charter() ([]byte, error) { return slices.Clone(e.setup.charterBlob), nil }
+func (e *Engine) Charter() ([]byte, error) {
+	return slices.Clone(e.current.Load().setup.charterBlob), nil
+}
+
+// ParsedCharter is Charter, parsed. It is shared, and must not be changed.
+func (e *Engine) ParsedCharter() *wire.Charter { return e.current.Load().setup.charter }

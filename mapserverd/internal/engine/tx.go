@@ -14,12 +14,14 @@ import (
 // ends with the function that it was given to. A call that returns an error has
 // changed nothing, so the Tx can go on, or else it makes the whole Update fail.
 type Tx struct {
-	setup    *setup
-	batch    kv.Batch
-	trees    *smt.Forest
-	pages    *pager.Writer
-	last     wire.Head
-	complete *time.Time
+	setup *setup
+	batch kv.Batch
+	trees *smt.Forest
+	pages *pager.Writer
+	last  wire.Head
+
+	ledger     ledger
+	ownsStates bool // the ledger's are a copy by now
 
 	// Changes gather in records, then become edits of entries, so that a list or a
 	// tree is rewritten once however many certificates go into it.
@@ -39,7 +41,7 @@ type Tx struct {
 func (e *Engine) newTx(batch kv.Batch) (*Tx, error) {
 	pages, err := pager.NewWriter(batch)
 	return &Tx{
-		setup: e.setup, batch: batch, trees: e.trees, pages: pages, last: e.last,
+		setup: e.inForce, ledger: e.ledger, batch: batch, trees: e.trees, pages: pages, last: e.last,
 		records: map[policy.ID]*record{}, edits: map[string]*edit{"": {}},
 		shared: map[string]*pager.Blob{}, keys: map[*pager.Blob][]byte{}, hasCRL: map[issuerID]bool{},
 	}, err
@@ -52,11 +54,6 @@ func (tx *Tx) spoil(err error) error {
 	}
 	return err
 }
-
-// SetComplete says when the map had last caught up with its logs. A map with logs
-// keeps that time, from zero at first, until it is set again. For one without,
-// each head that is given none is complete through its own time.
-func (tx *Tx) SetComplete(t time.Time) { tx.complete = &t }
 
 // record returns what is known about an ID, or nil. Whoever changes it calls touch.
 func (tx *Tx) record(id policy.ID) (*record, error) {
@@ -95,15 +92,7 @@ func (tx *Tx) finish(clock func() time.Time) (wire.Head, error) {
 		return wire.Head{}, err
 	}
 	now := asSigned(clock())
-	head := wire.Head{Revision: tx.last.Revision + 1, Time: now, Complete: now, Root: root, Charter: wire.Sum(tx.setup.charterBlob)}
-	if tx.complete != nil {
-		head.Complete = asSigned(*tx.complete)
-	} else if tx.setup.charter.Logs > 0 {
-		head.Complete = tx.last.Complete
-	}
-	if head.Complete.After(now) { // the clock was set back
-		head.Complete = now
-	}
+	head := wire.Head{Revision: tx.last.Revision + 1, Time: now, Complete: tx.completeThrough(now), Root: root, Charter: wire.Sum(tx.setup.charterBlob)}
 	return head, tx.pages.Finish(now)
 }
 

@@ -125,7 +125,7 @@ func TestCompleteThrough(t *testing.T) {
 	m.reopen(opts)
 	expect("before the first catch-up", time.Time{})
 	caughtUp := now.Add(-time.Minute)
-	check(t, m.Update(func(tx *Tx) error { tx.SetComplete(caughtUp); return nil }))
+	check(t, m.Update(func(tx *Tx) error { return tx.AdvanceLog(nil, Progress{CaughtUp: caughtUp}) }))
 	opts.Logs = nil
 	m.reopen(opts)
 	expect("after a restart", caughtUp)

@@ -13,6 +13,8 @@ import (
 type view struct {
 	head     wire.Head
 	signed   []byte
+	setup    *setup
+	ledger   ledger
 	snapshot kv.Snapshot // nil after Close
 	users    atomic.Int64
 }
@@ -22,7 +24,7 @@ func (e *Engine) publish(head wire.Head, signed []byte) error {
 	if err != nil {
 		return err
 	}
-	v := &view{head: head, signed: signed, snapshot: snapshot}
+	v := &view{head: head, signed: signed, setup: e.inForce, ledger: e.ledger, snapshot: snapshot}
 	v.users.Store(1) // the Engine's own use
 	if old := e.current.Swap(v); old != nil {
 		old.release()
