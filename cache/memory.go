@@ -140,11 +140,19 @@ func (m *Memory) open(name string) *folio {
 	for _, r := range f.records {
 		expiries[r.Key] = r.Expires
 	}
-	stored = slices.DeleteFunc(stored, func(r Record) bool { return !expiries[r.Key].IsZero() })
+	// Another process may have added a record, or extended its life.
+	stored = slices.DeleteFunc(stored, func(r Record) bool { return !r.Expires.After(expiries[r.Key]) })
+	for _, r := range stored {
+		delete(expiries, r.Key)
+	}
+	held := slices.DeleteFunc(slices.Clone(f.records), func(r Record) bool {
+		_, current := expiries[r.Key]
+		return !current
+	})
 	if !f.read.IsZero() && (len(stored) > 0 || (damage == nil) != (f.damage == nil)) {
 		m.versions.of(name).Add(1)
 	}
-	f.records, f.damage, f.read = slices.Concat(f.records, stored), damage, time.Now()
+	f.records, f.damage, f.read = slices.Concat(held, stored), damage, time.Now()
 	m.place(name, f)
 	return f
 }

@@ -52,3 +52,26 @@ func TestShelvesAreNotPushedOut(t *testing.T) {
 		}
 	}
 }
+
+func TestTheLaterExpiryOfTwoProcessesWins(t *testing.T) {
+	d := openDir(t, t.TempDir())
+	ours, theirs := NewMemory(d, time.Now, nil), NewMemory(d, time.Now, nil)
+	keep(t, ours, name, record(1, time.Hour))
+	longest := record(1, 3*time.Hour)
+	keep(t, theirs, name, longest)
+	keep(t, ours, name, record(1, 2*time.Hour)) // it has not read theirs yet
+	d.flush()
+
+	for _, changes := range []bool{true, false} {
+		watch := ours.Watch([]string{name})
+		ours.find(name).read = time.Now().Add(-rereadAfter)
+		got, err := ours.Recall(name)
+		check(t, err)
+		if len(got) != 1 {
+			t.Fatalf("it holds %d records", len(got))
+		}
+		if got[0].Expires.Unix() != longest.Expires.Unix() || watch.Changed() != changes {
+			t.Errorf("it expires %v, want %v; changed: %v, want %v", got[0].Expires, longest.Expires, watch.Changed(), changes)
+		}
+	}
+}

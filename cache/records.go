@@ -95,6 +95,11 @@ func (d *Dir) writeRecord(name string, r Record, now time.Time) {
 			return err
 		}
 		file := hex.EncodeToString(r.Key[:])
+		// Another process may have kept it for longer since this one read the folder.
+		old, err := unseal(filepath.Join(folder, file), name+"/"+file)
+		if err == nil && len(old) >= recordHeader && int64(binary.BigEndian.Uint64(old)) > r.Expires.Unix() {
+			return nil
+		}
 		b := binary.BigEndian.AppendUint64(nil, uint64(r.Expires.Unix()))
 		b = seal(name+"/"+file, append(append(append(b, byte(len(r.Quota))), r.Quota...), r.Data...))
 		err = atomicfile.Write(filepath.Join(folder, file), b, 0o600)
