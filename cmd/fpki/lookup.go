@@ -119,7 +119,7 @@ func (m *mapReport) printPlace(p *page, place *inventory.Place, limit int) {
 		title += " (public suffix: it passes no policy down)"
 	}
 	if place.Absent {
-		p.line("%s: proven absent", title)
+		p.line("%s: no certificates", title)
 		return
 	}
 	p.line("%s:", title)

@@ -34,7 +34,7 @@ type factReport struct {
 	Signer      policy.KeyHash         `json:"signer,omitzero"`
 	Sequence    uint64                 `json:"sequence,omitempty"`
 	Policy      *policy.Policy         `json:"policy,omitempty"`
-	Voucher     string                 `json:"voucher,omitempty"` // the key of the map whose word it is
+	Voucher     string                 `json:"voucher,omitempty"` // the key of the map that gave a CRL entry, or a statement not yet checked
 }
 
 func readMemory(dir *cache.Dir, name string, now time.Time) nameReport {
@@ -107,8 +107,12 @@ func (f *factReport) print(p *page) {
 		if f.Policy != nil {
 			p.field("policy", "number %d: %s", f.Sequence, f.Policy)
 		}
-		if f.Voucher != "" {
+		switch {
+		case f.Voucher == "":
+		case f.Signer == (policy.KeyHash{}):
 			p.field("on word of", "%s", f.Voucher)
+		default:
+			p.field("noted from", "%s; counts only once its signature is checked", f.Voucher)
 		}
 	})
 }
