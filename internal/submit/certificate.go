@@ -27,6 +27,9 @@ type Certificate struct {
 // in any order. It goes by signatures, and leaves dates and constraints to the maps.
 // The key, which may be nil, stands in for a CA whose certificate is not there.
 func NewCertificate(leaf *x509.Certificate, others []*x509.Certificate, key crypto.PublicKey) (*Certificate, error) {
+	if leaf.IsCA && len(leaf.DNSNames) == 0 {
+		return nil, fmt.Errorf("%q is a CA's certificate, and maps file only those of servers", certs.Label(leaf.Subject))
+	}
 	if len(certs.Names(leaf)) == 0 {
 		return nil, fmt.Errorf("the certificate %q has no host name for a map to file it under", certs.Label(leaf.Subject))
 	}
