@@ -40,14 +40,32 @@ func (e *Entry) LeafHash() (hash [sha256.Size]byte) {
 // Parse reads the two fields of an entry in a get-entries reply (RFC 6962,
 // section 4.6), once they are decoded from base64.
 func Parse(leafInput, extraData []byte) (Entry, error) {
+	e, err := ParseLeafInput(leafInput)
+	if err != nil {
+		return Entry{}, err
+	}
+	if err := e.AddExtraData(extraData); err != nil {
+		return Entry{}, err
+	}
+	return e, nil
+}
+
+// ParseLeafInput is the first half of Parse: the part that the log's tree covers.
+// It gives no Chain, and for a precertificate no Certificate.
+func ParseLeafInput(leafInput []byte) (Entry, error) {
 	var e Entry
 	if err := e.readLeafInput(leafInput); err != nil {
 		return Entry{}, fmt.Errorf("leaf_input: %w", err)
 	}
-	if err := e.readExtraData(extraData); err != nil {
-		return Entry{}, fmt.Errorf("extra_data: %w", err)
-	}
 	return e, nil
+}
+
+// AddExtraData is the second half of Parse.
+func (e *Entry) AddExtraData(extraData []byte) error {
+	if err := e.readExtraData(extraData); err != nil {
+		return fmt.Errorf("extra_data: %w", err)
+	}
+	return nil
 }
 
 var (
