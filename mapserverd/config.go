@@ -31,6 +31,9 @@ type Config struct {
 	// TTL is how long resolvers and CDNs may keep an answer, in whole seconds. Zero
 	// means ten seconds, and less than zero not at all.
 	TTL time.Duration
+	// ReadyAge is the age of the complete-through time at which /readyz fails: the
+	// max_age of the map's clients. Zero means 24 hours, as it does for them.
+	ReadyAge time.Duration
 	// Submissions limits what the Handler takes. Add and Import are not limited.
 	Submissions SubmissionConfig
 	// Logs are the CT logs to follow. The zero value reads none.
@@ -44,6 +47,7 @@ type Config struct {
 
 	// For tests.
 	idle        time.Duration
+	pruneEvery  time.Duration
 	batchWeight int
 	intercept   func(op kv.Op, path string, do func() error) error
 }

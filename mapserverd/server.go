@@ -15,6 +15,7 @@ import (
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+	"github.com/fpki-go/fpki/mapserverd/internal/metrics"
 )
 
 const storeFolder = "store"
@@ -33,6 +34,7 @@ type Server struct {
 	engine   *engine.Engine
 	admitter *admit.Admitter
 	tasks    *tasks.Group
+	metrics  *metrics.Metrics
 
 	submissions chan *submission
 	stopped     chan struct{}         // closed once nobody reads submissions
@@ -54,7 +56,7 @@ func Open(config Config) (*Server, error) {
 		config.Logger.Warn("other users can get at the signing key: set its mode to 600", "file", filepath.Join(config.Dir, keyFile))
 	}
 	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
-		Signers: []note.Signer{key.signer}, Now: config.Now,
+		Signers: []note.Signer{key.signer}, Continues: key.continues, Now: config.Now,
 		Roots: config.Roots, Names: config.Names, Interval: config.Interval,
 		CacheSize: config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
 	})
@@ -65,7 +67,12 @@ func Open(config Config) (*Server, error) {
 	}
 	s := &Server{config: config, key: key, engine: e, submissions: make(chan *submission), stopped: make(chan struct{})}
 	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
+	s.metrics = metrics.New(s.metricsState)
 	s.startWriter(cmp.Or(config.idle, time.Minute))
+	s.startPruning(cmp.Or(config.pruneEvery, pruneEvery))
+	if err := s.serveBackups(); err != nil {
+		config.Logger.Warn("there can be no backup while the map is open", "cause", err)
+	}
 	return s, nil
 }
 

@@ -22,6 +22,7 @@ func (s *Server) submitHandler() http.Handler {
 	}
 	return httpfront.NewSubmit(httpfront.SubmitConfig{
 		Check: s.checkSubmission, PerClient: c.PerClient, Overall: c.Overall, Proxies: c.Proxies,
+		Observe: s.countSubmission,
 		OnFault: func(err error) { s.config.Logger.Error("cannot file a submission", "cause", err) },
 	})
 }

@@ -56,6 +56,7 @@ is imported.`,
 		}
 		return err
 	}
+	addConfigFlag(cmd)
 	return cmd
 }
 

@@ -30,5 +30,6 @@ It works while the map is being served. A new folder gets a new key.`,
 		},
 	}
 	dirFlag(cmd, &dir)
+	addConfigFlag(cmd)
 	return cmd
 }

@@ -10,18 +10,25 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/mapserverd"
 )
 
+// monitorConns is the most connections to --metrics.
+const monitorConns = 64
+
 type serveFlags struct {
 	*mapFlags
+	feeds                 *feedFlags
 	http, tlsCert, tlsKey string
+	maxConns              int
+	metrics               string
 	dns                   mapserverd.DNSConfig
 	zoneAddresses         []string
-	interval              time.Duration
+	interval, readyAge    time.Duration
 	submissions           mapserverd.SubmissionConfig
 	proxies               []string
 }
@@ -34,41 +41,72 @@ func newServe() *cobra.Command {
 trust package is printed on standard output.
 
 An ADDR is HOST:PORT. A PORT alone is on loopback, :PORT is on every interface,
-and port 0 picks a free one.`,
+and port 0 picks a free one.
+
+A --config file has "version: 1" and any of these flags as fields, with _ for -.
+Its paths are relative to it, and flags win over it.`,
 		Example: `  mapserverd serve --dir map
+  mapserverd serve --config mapserverd.yaml
+  mapserverd serve --dir map --names example.com --logs log_list.json --from now --crl-discover
   mapserverd serve --dir map --http :443 --tls-cert fullchain.pem --tls-key key.pem \
       --dns :53 --zone map.example.net --ns ns1.example.net`,
 		Args: cli.Args(),
 	}
 	f, flags := &serveFlags{mapFlags: addMapFlags(cmd)}, cmd.Flags()
-	flags.StringVar(&f.http, "http", "127.0.0.1:8080", "serve HTTP on this `ADDR`; \"\" turns it off")
-	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS there, with the chain in this `FILE`")
+	f.feeds = addFeedFlags(flags)
+	flags.StringVar(&f.http, "http", "127.0.0.1:8080", "serve HTTP on this `ADDR`; \"off\" for none")
+	flags.IntVar(&f.maxConns, "http-max-conns", 4096, "keep at most `N` HTTP connections open")
+	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS there, with the chain in this `FILE`, read again when it changes")
 	flags.StringVar(&f.tlsKey, "tls-key", "", "the `FILE` with that chain's private key")
 	flags.StringVar(&f.dns.Addr, "dns", "", "serve DNS on this `ADDR`, over UDP and TCP")
 	flags.StringVar(&f.dns.Zone, "zone", "", "the `ZONE` that is delegated to the map")
 	flags.StringSliceVar(&f.dns.NameServers, "ns", nil, "each `HOST,...` that the zone is delegated to (default: the zone's own name)")
 	flags.StringSliceVar(&f.zoneAddresses, "zone-ip", nil, "each `IP,...` of the zone's own name, if it is a host too")
+	flags.IntVar(&f.dns.RateLimit, "dns-limit", 100, "answer `N` datagrams a second from one network; -1 is no limit")
+	flags.BoolVar(&f.dns.LimitLoopback, "dns-limit-loopback", false, "apply that limit to loopback too")
 	flags.DurationVar(&f.interval, "interval", time.Second, "promise a signed head within this `DURATION` of a change")
 	flags.BoolVar(&f.submissions.Off, "no-submissions", false, "refuse the chains and statements that are posted")
 	flags.IntVar(&f.submissions.PerClient, "submit-limit", 60, "take `N` chains and N statements a minute from one address; -1 is no limit")
 	flags.IntVar(&f.submissions.Overall, "submit-limit-total", 6000, "file `N` revocations and N other submissions a minute; -1 is no limit")
 	flags.StringSliceVar(&f.proxies, "proxy", nil, "believe X-Forwarded-For from each `IP,...` or network, such as 10.0.0.0/8")
+	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics, /healthz and /readyz on this private `ADDR`")
+	flags.DurationVar(&f.readyAge, "ready-age", 24*time.Hour, "fail /readyz once the map was last complete this `DURATION` ago")
+	logging := addLoggingFlags(flags)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := f.config(cmd, slog.LevelInfo)
 		if err != nil {
 			return err
 		}
-		if err := f.check(); err != nil {
+		if err := f.check(flags); err != nil {
 			return cli.Usagef(cmd, "%w", err)
 		}
-		config.Interval, config.Submissions = f.interval, f.submissions
+		if config.Logger, err = logging.logger(cmd.ErrOrStderr()); err != nil {
+			return cli.Usagef(cmd, "%w", err)
+		}
+		config.Interval, config.ReadyAge = f.interval, f.readyAge
+		config.Submissions, config.Logs = f.submissions, f.feeds.logs
 		return f.serve(cmd, config)
 	}
+	addConfigFlag(cmd)
 	return cmd
 }
 
 // check also gives the addresses and the zone their plain form.
-func (f *serveFlags) check() (err error) {
+func (f *serveFlags) check(flags *pflag.FlagSet) (err error) {
+	if f.http, err = listenAddr(f.http); err != nil {
+		return fmt.Errorf("--http: %w", err)
+	}
+	if f.dns.Addr, err = listenAddr(f.dns.Addr); err != nil {
+		return fmt.Errorf("--dns: %w", err)
+	}
+	if f.metrics, err = listenAddr(f.metrics); err != nil {
+		return fmt.Errorf("--metrics: %w", err)
+	}
+	for _, name := range []string{"interval", "ready-age", "logs-poll", "logs-reload", "crl-period"} {
+		if d, _ := flags.GetDuration(name); d < time.Millisecond {
+			return fmt.Errorf("--%s must be 1ms or more", name)
+		}
+	}
 	switch {
 	case f.http == "" && f.dns.Addr == "":
 		return errors.New("there is nothing to serve without --http or --dns")
@@ -80,16 +118,12 @@ func (f *serveFlags) check() (err error) {
 		return errors.New("--tls-cert and --tls-key go together")
 	case f.http == "" && f.tlsCert != "":
 		return errors.New("--tls-cert needs --http")
-	case f.interval < time.Millisecond:
-		return errors.New("--interval must be 1ms or more")
+	case f.maxConns < 1:
+		return errors.New("--http-max-conns must be 1 or more")
+	case f.dns.RateLimit == 0:
+		return errors.New("--dns-limit 0 is unclear: use -1 for no limit")
 	case f.submissions.PerClient == 0 || f.submissions.Overall == 0:
 		return errors.New("a limit of 0 is unclear: use -1 for no limit, or --no-submissions")
-	}
-	if f.http, err = listenAddr(f.http); err != nil {
-		return fmt.Errorf("--http: %w", err)
-	}
-	if f.dns.Addr, err = listenAddr(f.dns.Addr); err != nil {
-		return fmt.Errorf("--dns: %w", err)
 	}
 	if f.dns.Zone != "" {
 		zone, err := route.ParseZone(f.dns.Zone)
@@ -105,25 +139,33 @@ func (f *serveFlags) check() (err error) {
 		}
 		f.dns.Addresses = append(f.dns.Addresses, addr)
 	}
-	for _, text := range f.proxies {
-		network, err := parseNetwork(strings.TrimSpace(text))
-		if err != nil {
-			return fmt.Errorf("--proxy: %q is neither an IP address nor a network", text)
-		}
-		f.submissions.Proxies = append(f.submissions.Proxies, network)
+	if f.submissions.Proxies, err = parseNetworks(f.proxies); err != nil {
+		return fmt.Errorf("--proxy: %w", err)
 	}
-	return nil
+	return f.feeds.check()
 }
 
-func parseNetwork(text string) (netip.Prefix, error) {
-	if addr, err := netip.ParseAddr(text); err == nil {
-		return addr.Unmap().Prefix(addr.Unmap().BitLen())
+func parseNetworks(texts []string) (networks []netip.Prefix, err error) {
+	for _, text := range texts {
+		text = strings.TrimSpace(text)
+		network, err := netip.ParsePrefix(text)
+		if addr, notAddr := netip.ParseAddr(text); notAddr == nil {
+			network, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%q is neither an IP address nor a network", text)
+		}
+		networks = append(networks, network)
 	}
-	return netip.ParsePrefix(text)
+	return networks, nil
 }
 
 func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err error) {
 	web, err := newWeb(f.tlsCert, f.tlsKey, config.Logger)
+	if err != nil {
+		return err
+	}
+	monitor, err := newWeb("", "", config.Logger)
 	if err != nil {
 		return err
 	}
@@ -132,6 +174,9 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
+	if err := server.FollowCRLs(f.feeds.crls); err != nil {
+		return err
+	}
 
 	// DNS comes first, so that all is up once /healthz answers.
 	block := mapsBlock{key: server.VerifierKey(), zone: f.dns.Zone}
@@ -143,14 +188,20 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 		block.dnsAddr = dns.Addr()
 	}
 	if f.http != "" {
-		if block.httpAddr, err = web.listen(f.http, server.Handler()); err != nil {
+		if block.httpAddr, err = web.listen(f.http, f.maxConns, server.Handler()); err != nil {
 			return err
 		}
 		defer web.stop()
 		block.certificate = web.leaf()
 	}
+	if f.metrics != "" {
+		if f.metrics, err = monitor.listen(f.metrics, monitorConns, server.MonitorHandler()); err != nil {
+			return fmt.Errorf("--metrics: %w", err)
+		}
+		defer monitor.stop()
+	}
 	status := server.Status()
-	config.Logger.Info("serving", "http", block.httpAddr, "dns", block.dnsAddr,
+	config.Logger.Info("serving", "http", block.httpAddr, "dns", block.dnsAddr, "metrics", f.metrics,
 		"names", strings.Join(status.Names, ","), "cas", status.CAs, "revision", status.Revision)
 	if _, err := io.WriteString(cmd.OutOrStdout(), block.String()); err != nil {
 		return err
@@ -158,6 +209,8 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 	select {
 	case err := <-web.failed:
 		return fmt.Errorf("cannot serve HTTP: %w", err)
+	case err := <-monitor.failed:
+		return fmt.Errorf("cannot serve metrics: %w", err)
 	case <-cmd.Context().Done():
 		config.Logger.Info("stopping")
 		return nil

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"crypto"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
@@ -12,7 +11,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/fpki-go/fpki/internal/certfile"
+	"golang.org/x/net/netutil"
 )
 
 // shutdownGrace is how long requests that are under way get after a signal.
@@ -21,7 +20,7 @@ const shutdownGrace = 3 * time.Second
 // web is the HTTP or HTTPS server in front of a map.
 type web struct {
 	server *http.Server
-	chain  *tls.Certificate // nil for plain HTTP
+	keys   *keyPair // nil for plain HTTP
 	failed chan error
 }
 
@@ -35,22 +34,25 @@ func newWeb(certPath, keyPath string, log *slog.Logger) (w *web, err error) {
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}}
 	if certPath != "" {
-		w.chain, err = readKeyPair(certPath, keyPath)
+		w.keys, err = loadKeyPair(certPath, keyPath, log)
 	}
 	return w, err
 }
 
-// listen starts to serve, and returns the address with its real port.
-func (w *web) listen(addr string, handler http.Handler) (string, error) {
+// listen starts to serve, and returns the address with its real port. Connections
+// beyond maxConns wait in the system's queue.
+func (w *web) listen(addr string, maxConns int, handler http.Handler) (string, error) {
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
 		return "", fmt.Errorf("cannot serve HTTP: %w", err)
 	}
-	w.server.Handler = handler
-	if w.chain == nil {
+	listener, w.server.Handler = netutil.LimitListener(listener, maxConns), handler
+	if w.keys == nil {
 		go func() { w.failed <- w.server.Serve(listener) }()
 	} else {
-		w.server.TLSConfig = &tls.Config{Certificates: []tls.Certificate{*w.chain}}
+		w.server.TLSConfig = &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+			return w.keys.current(), nil
+		}}
 		go func() { w.failed <- w.server.ServeTLS(listener, "", "") }()
 	}
 	return listener.Addr().String(), nil
@@ -65,42 +67,15 @@ func (w *web) stop() {
 }
 
 func (w *web) leaf() *x509.Certificate {
-	if w.chain == nil {
+	if w.keys == nil {
 		return nil
 	}
-	return w.chain.Leaf
+	return w.keys.current().Leaf
 }
 
-// readKeyPair is tls.LoadX509KeyPair for files in any order and encoding.
-func readKeyPair(certPath, keyPath string) (*tls.Certificate, error) {
-	file, err := certfile.Read(certPath)
-	if err != nil {
-		return nil, err
-	}
-	chain, err := file.Chain()
-	if err != nil {
-		return nil, err
-	}
-	if file, err = certfile.Read(keyPath); err != nil {
-		return nil, err
-	}
-	key, err := file.Key()
-	if err != nil {
-		return nil, err
-	}
-	if public, ok := key.Public().(interface{ Equal(crypto.PublicKey) bool }); !ok || !public.Equal(chain[0].PublicKey) {
-		return nil, fmt.Errorf("%s is not the key of the certificate in %s", keyPath, certPath)
-	}
-	pair := &tls.Certificate{PrivateKey: key, Leaf: chain[0]}
-	for _, c := range chain {
-		pair.Certificate = append(pair.Certificate, c.Raw)
-	}
-	return pair, nil
-}
-
-// listenAddr checks an address, and puts a port alone on loopback.
+// listenAddr checks an address, and puts a port alone on loopback. It returns "" for none.
 func listenAddr(text string) (string, error) {
-	if text == "" {
+	if text == "" || text == "off" {
 		return "", nil
 	}
 	host, port, err := net.SplitHostPort(text)

@@ -5,6 +5,7 @@
 // before any reader sees it. Given a salt, the root depends on what was added and
 // not on the order. The one exception is a certificate that comes when the only CRL
 // that lists it is gone: replaced by a later one, or pushed out while it waited.
+// Pruning leaves the root of a map that never had those certificates.
 package engine
 
 import (
@@ -56,6 +57,8 @@ type Engine struct {
 	inForce *setup     // that of last
 	ledger  ledger     // that of last
 	stopped error      // why there will be no more updates
+
+	watchers []Visitor // guarded by mu
 }
 
 // Open opens the map in dir, and makes it if need be. It signs a new head, so
@@ -85,6 +88,9 @@ func Open(dir string, opts Options) (*Engine, error) {
 
 func (e *Engine) start(opts *Options) error {
 	old, err := e.load()
+	if err == nil {
+		err = e.checkContinues(opts)
+	}
 	if err != nil {
 		return err
 	}
@@ -103,6 +109,9 @@ func (e *Engine) start(opts *Options) error {
 	}
 	e.setup, e.inForce = next, next
 	return e.Update(func(tx *Tx) error {
+		if _, err := tx.reckon(0, e.now()); err != nil {
+			return err
+		}
 		if err := tx.adopt(old); err != nil {
 			return err
 		}
@@ -150,6 +159,7 @@ func (e *Engine) Update(change func(*Tx) error) error {
 	if err = batch.Commit(); err == nil {
 		e.last, e.inForce, e.ledger = head, tx.setup, tx.ledger
 		err = e.publish(head, signed)
+		e.announce(tx)
 	}
 	if err != nil {
 		e.stopped = fmt.Errorf("committing revision %d: %w", head.Revision, err)

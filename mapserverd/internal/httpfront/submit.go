@@ -47,6 +47,9 @@ type SubmitConfig struct {
 	Proxies []netip.Prefix
 	// OnFault hears why a sound submission could not be filed.
 	OnFault func(error)
+	// Observe hears the status of each request, and its cause if that is not 200.
+	// Nil means nobody does.
+	Observe func(status int, err error)
 
 	now func() time.Time // for tests
 }
@@ -93,11 +96,18 @@ type busyError struct {
 func (e busyError) Error() string { return "too many submissions " + e.what }
 
 func (h *submitHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	status, err := h.serve(w, r)
+	if h.Observe != nil {
+		h.Observe(status, err)
+	}
+}
+
+func (h *submitHandler) serve(w http.ResponseWriter, r *http.Request) (status int, err error) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	if r.Method != http.MethodPost {
 		w.Header().Set("Allow", "POST")
-		fail(w, http.StatusMethodNotAllowed, "only POST is allowed")
-		return
+		err := errors.New("only POST is allowed")
+		return fail(w, http.StatusMethodNotAllowed, err.Error()), err
 	}
 	// Where this is not supported, the server's own timeout applies.
 	control := http.NewResponseController(w)
@@ -107,27 +117,25 @@ func (h *submitHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		counted = h.statements
 	}
 	if wait := counted.take(clientAddr(r, h.Proxies), h.now()); wait > 0 {
-		h.reply(w, busyError{"from this address", wait})
-		return
+		err := busyError{"from this address", wait}
+		return h.reply(w, err), err
 	}
 	// The body comes before a place in a lane, so that a slow sender holds none.
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, route.MaxSubmission))
 	if errors.As(err, new(*http.MaxBytesError)) {
-		fail(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is over the limit of %d bytes", route.MaxSubmission))
-		return
+		return fail(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is over the limit of %d bytes", route.MaxSubmission)), err
 	} else if err != nil {
-		fail(w, http.StatusRequestTimeout, fmt.Sprintf("the body did not arrive whole within %v", bodyTimeout))
-		return
+		return fail(w, http.StatusRequestTimeout, fmt.Sprintf("the body did not arrive whole within %v", bodyTimeout)), err
 	}
 	_ = control.SetReadDeadline(time.Time{}) // or it would end the request's context
 	s, err := route.ParseSubmission(r.URL.Path, body)
 	if err != nil {
-		fail(w, http.StatusBadRequest, err.Error())
-		return
+		return fail(w, http.StatusBadRequest, err.Error()), err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), fileTimeout)
 	defer cancel()
-	h.reply(w, h.file(ctx, s))
+	err = h.file(ctx, s)
+	return h.reply(w, err), err
 }
 
 func (h *submitHandler) file(ctx context.Context, s route.Submission) error {
@@ -162,21 +170,22 @@ func (h *submitHandler) check(ctx context.Context, l *lane, s route.Submission) 
 	}
 }
 
-func (h *submitHandler) reply(w http.ResponseWriter, err error) {
+func (h *submitHandler) reply(w http.ResponseWriter, err error) (status int) {
 	busy, isBusy := errors.AsType[busyError](err)
 	switch {
 	case err == nil:
 		w.Header().Set("Cache-Control", "no-store")
 		_, _ = io.WriteString(w, "filed\n")
+		return http.StatusOK
 	case isBusy:
 		w.Header().Set("Retry-After", strconv.Itoa(int((busy.wait+time.Second-1)/time.Second)))
-		fail(w, http.StatusTooManyRequests, err.Error())
+		return fail(w, http.StatusTooManyRequests, err.Error())
 	case errors.Is(err, ErrRejected):
-		fail(w, http.StatusUnprocessableEntity, err.Error())
+		return fail(w, http.StatusUnprocessableEntity, err.Error())
 	default: // its text is for the operator alone
 		if h.OnFault != nil && !errors.Is(err, context.Canceled) {
 			h.OnFault(err)
 		}
-		fail(w, http.StatusServiceUnavailable, "the map cannot file it now")
+		return fail(w, http.StatusServiceUnavailable, "the map cannot file it now")
 	}
 }
