@@ -2,6 +2,7 @@ package webpage
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -107,7 +108,11 @@ func attributes(p *policy.Policy, labels map[policy.KeyHash]string) (list []attr
 	if a := p.Issuers; a != nil {
 		var issuers []string
 		for _, key := range a.Value {
-			issuers = append(issuers, cmp.Or(labels[key], key.String()))
+			issuer := key.String()
+			if name, ok := labels[key]; ok { // several CAs may have one name
+				issuer = fmt.Sprintf("%s (%.15s…)", name, issuer)
+			}
+			issuers = append(issuers, issuer)
 		}
 		allowed("issuers", issuers, a.Inherited)
 	}
