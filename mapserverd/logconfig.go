@@ -7,11 +7,14 @@ import (
 	"time"
 )
 
+// NoLogs, as LogsConfig.List, takes all logs out of the charter.
+const NoLogs = "none"
+
 // LogsConfig says which Certificate Transparency logs a map follows.
 type LogsConfig struct {
 	// List is the file or the http(s) URL of a version 3 log list. Empty means that
 	// no log is read. A map that has followed logs then keeps them in its charter,
-	// and its complete-through time stands still.
+	// and its complete-through time stands still; see NoLogs.
 	List string
 	// From is where the map starts to read. It is remembered: an earlier one than
 	// before makes the map read what it lacks, and a later one changes nothing.

@@ -1,6 +1,11 @@
 package mapserverd
 
-import "time"
+import (
+	"errors"
+	"time"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/follow"
+)
 
 // A LogStatus describes one followed log. Its texts come from the log list and the
 // log: escape them to show them.
@@ -21,4 +26,25 @@ type LogStatus struct {
 	// What became of the entries read since Open.
 	Filed   uint64            // duplicates included
 	Skipped map[string]uint64 // by cause, in a few words such as "expired"
+}
+
+var errNoList = errors.New("the map was opened without a log list")
+
+func (s *Server) logStatus() (logs []LogStatus) {
+	var known []follow.Status
+	if s.follower != nil {
+		known = s.follower.Status()
+	} else {
+		for _, log := range s.engine.Logs() {
+			known = append(known, follow.Status{Log: log, Name: log.URL, Size: log.Position, Err: errNoList})
+		}
+	}
+	for _, l := range known {
+		logs = append(logs, LogStatus{
+			Name: l.Name, Operator: l.Operator, URL: l.URL,
+			Position: l.Position, Size: l.Size, CaughtUp: l.CaughtUp, Err: l.Err, Stopped: l.Stopped,
+			Start: l.Start, Since: l.Since, Filed: l.Filed, Skipped: l.Skipped,
+		})
+	}
+	return logs
 }

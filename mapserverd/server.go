@@ -14,6 +14,7 @@ import (
 	"github.com/fpki-go/fpki/internal/tasks"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/mapserverd/internal/follow"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/mapserverd/internal/metrics"
 )
@@ -33,6 +34,7 @@ type Server struct {
 	key      *signingKey
 	engine   *engine.Engine
 	admitter *admit.Admitter
+	follower *follow.Follower // nil if no log is read
 	tasks    *tasks.Group
 	metrics  *metrics.Metrics
 
@@ -49,15 +51,22 @@ func Open(config Config) (*Server, error) {
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	key, err := loadKey(config.Dir)
+	if err == nil {
+		err = key.checkStore(config.Dir)
+	}
 	if err != nil {
 		return nil, err
 	}
 	if key.exposed {
 		config.Logger.Warn("other users can get at the signing key: set its mode to 600", "file", filepath.Join(config.Dir, keyFile))
 	}
+	plan, err := planLogs(config)
+	if err != nil {
+		return nil, err
+	}
 	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
 		Signers: []note.Signer{key.signer}, Continues: key.continues, Now: config.Now,
-		Roots: config.Roots, Names: config.Names, Interval: config.Interval,
+		Roots: config.Roots, Names: config.Names, Interval: config.Interval, Logs: plan.logs, From: plan.from,
 		CacheSize: config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
 	})
 	if errors.Is(err, ErrLocked) {
@@ -65,10 +74,14 @@ func Open(config Config) (*Server, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, key: key, engine: e, submissions: make(chan *submission), stopped: make(chan struct{})}
+	if err := key.markUsed(config.Dir); err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+	s := &Server{config: config, key: key, engine: e, follower: plan.follower, submissions: make(chan *submission), stopped: make(chan struct{})}
 	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
 	s.metrics = metrics.New(s.metricsState)
 	s.startWriter(cmp.Or(config.idle, time.Minute))
+	s.startLogs(plan)
 	s.startPruning(cmp.Or(config.pruneEvery, pruneEvery))
 	if err := s.serveBackups(); err != nil {
 		config.Logger.Warn("there can be no backup while the map is open", "cause", err)
@@ -92,13 +105,13 @@ type Status struct {
 	CAs      int       // the number of supported CA keys
 
 	Complete time.Time   // the latest head's complete-through time; zero until the logs are caught up with
-	Logs     []LogStatus // the logs that are being followed
+	Logs     []LogStatus // the logs in the charter
 }
 
 // Status describes the map as it is now.
 func (s *Server) Status() Status {
 	head, charter := s.engine.Head(), s.engine.ParsedCharter()
-	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, CAs: len(charter.CAs)}
+	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, CAs: len(charter.CAs), Logs: s.logStatus()}
 	if charter.Public {
 		status.Names = []string{"*"}
 	}
@@ -110,5 +123,6 @@ func (s *Server) Status() Status {
 // under way, and releases the folder. The Handler answers 503 from then on.
 func (s *Server) Close() error {
 	s.tasks.Close()
+	s.saveProgress()
 	return s.engine.Close()
 }

@@ -99,7 +99,7 @@ func (s *Server) commit(subs []*submission) bool {
 
 // update makes a revision, and keeps track of whether the map still can.
 func (s *Server) update(change func(*engine.Tx) error) error {
-	err := s.engine.Update(change)
+	err := s.engine.Update(s.withProgress(change))
 	switch {
 	case err == nil:
 		s.fault.Store(nil)

@@ -63,6 +63,9 @@ func (e *Engine) Logs() []Log {
 // From returns the time from which the map reads logs, or zero for their beginnings.
 func (e *Engine) From() time.Time { return e.current.Load().ledger.from }
 
+// Log returns a log as this revision has it so far.
+func (tx *Tx) Log(log wire.AnnexLog) Log { return tx.ledger.describe(log) }
+
 // SetLogs replaces the logs in the charter. It ignores their Start and Since.
 func (tx *Tx) SetLogs(logs []wire.AnnexLog) error {
 	logs = slices.Clone(logs)

@@ -1,0 +1,49 @@
+package follow
+
+import (
+	"context"
+	"time"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/ctlog"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+)
+
+// position returns where to go on reading towards head.
+func (r *reader) position(ctx context.Context, client *ctlog.Reader, head ctlog.Head) (pos ctlog.Position, err error) {
+	if len(r.state.Cursor) > 0 {
+		if pos, err = ctlog.ParsePosition(r.state.Cursor); err != nil {
+			return pos, err
+		}
+	}
+	if r.state.Placed && uint64(pos.Next) == r.state.Position {
+		return pos, nil
+	}
+	// The log is new, or the engine has sent it back. Its last head still binds it.
+	if err := client.CheckConsistent(ctx, pos.Head, head); err != nil {
+		return pos, err
+	}
+	if r.state.Placed {
+		return client.PositionAt(ctx, head, int64(r.state.Position))
+	}
+	since := r.m.Engine.From()
+	switch {
+	case since.IsZero():
+		pos = ctlog.Position{Head: head}
+	case r.began.IsZero():
+		pos, err = client.PositionSince(ctx, head, since)
+	case head.Time().Before(r.began.Truncate(time.Millisecond)):
+		since = r.config.Now()
+		pos, err = client.PositionAt(ctx, head, head.Size)
+	default:
+		// Any place under this head is before all that is logged from here on, so no
+		// merge delay need be allowed for. The search only goes back for what came
+		// since the map was started.
+		since = r.config.Now()
+		pos, err = client.PositionSince(ctx, head, r.began.Add(r.log.MMD))
+	}
+	if err != nil {
+		return pos, err
+	}
+	r.logger.Info("starting to read the log", "entry", pos.Next, "size", head.Size)
+	return pos, r.commit(func(tx *engine.Tx) error { return tx.PlaceLog(r.log.Key, uint64(pos.Next), since, pos.Marshal()) })
+}

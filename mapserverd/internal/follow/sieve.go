@@ -1,0 +1,84 @@
+package follow
+
+import (
+	"errors"
+	"log/slog"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/ctlog"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+)
+
+type counts struct {
+	filed   uint64
+	skipped map[string]uint64
+}
+
+func (c *counts) skip(cause string, n uint64) {
+	if c.skipped == nil {
+		c.skipped = map[string]uint64{}
+	}
+	c.skipped[cause] += n
+}
+
+// A sieve picks the certificates to file from one batch after another.
+type sieve struct {
+	admitter *admit.Admitter
+	logger   *slog.Logger
+	counts   counts // of the batch in hand
+}
+
+// want turns down what no chain could save, which for a map of a few names is nearly all.
+func (s *sieve) want(leaf []byte) bool {
+	_, err := s.admitter.Admit(leaf, nil)
+	if skip, ok := errors.AsType[*admit.Skip](err); ok && (skip.Cause == admit.OutsideNames || skip.Cause == admit.Expired) {
+		s.counts.skip(skip.Cause.String(), 1)
+		return false
+	}
+	return true
+}
+
+func (s *sieve) admit(entries []ctlog.Entry) (admitted []*admit.Certificate) {
+	for _, entry := range entries {
+		err := entry.Err
+		if err == nil {
+			var c *admit.Certificate
+			if c, err = s.admitter.Admit(entry.Leaf, entry.Chain); err == nil {
+				admitted = append(admitted, c)
+				continue
+			}
+		}
+		cause := "malformed entry"
+		if skip, ok := errors.AsType[*admit.Skip](err); ok {
+			cause = skip.Cause.String()
+		}
+		s.counts.skip(cause, 1)
+		s.logger.Debug("skipped", "entry", entry.Index, "cause", err)
+	}
+	return admitted
+}
+
+// file commits a batch with the progress after it, and only then counts it.
+func (r *reader) file(s *sieve, entries []ctlog.Entry, p engine.Progress) error {
+	admitted := s.admit(entries)
+	if len(admitted) == 0 {
+		r.hold(p)
+	} else if err := r.commit(func(tx *engine.Tx) error {
+		for _, c := range admitted {
+			if _, err := tx.Add(c); err != nil {
+				return err
+			}
+		}
+		return tx.AdvanceLog(r.log.Key, p)
+	}); err != nil {
+		return err
+	}
+	r.locked(func() {
+		r.counts.filed += uint64(len(admitted))
+		for cause, n := range s.counts.skipped {
+			r.counts.skip(cause, n)
+		}
+	})
+	clear(s.counts.skipped)
+	return nil
+}
