@@ -7,6 +7,7 @@
 //	key       the signing key, private to its owner
 //	key.lock  keeps two first starts from making two keys
 //	store/    the certificates, trees and charter, and the latest head
+//	run/      while the map is open, the socket that Backup and Verify read it through
 //
 // The command cmd/mapserverd is a thin layer over this package.
 package mapserverd

@@ -20,7 +20,8 @@ import (
 	"github.com/fpki-go/fpki/internal/atomicfile"
 )
 
-// The key file has two lines: keyHeader with the version, and a signed-note signer key.
+// The key file has two lines: keyHeader with the version and perhaps inUse, and a
+// signed-note signer key.
 const (
 	keyFile    = "key"
 	keyHeader  = "fpki map signing key, version "
@@ -30,6 +31,7 @@ const (
 type signingKey struct {
 	signer   note.Signer
 	verifier string
+	used     bool // it has signed for a store
 	exposed  bool // the file is open to others than its owner
 }
 
@@ -47,13 +49,20 @@ func loadKey(dir string) (*signingKey, error) {
 	if dir == "" {
 		return nil, errors.New("a map needs a folder")
 	}
-	path := filepath.Join(dir, keyFile)
-	info, err := os.Stat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err = makeKey(dir); err == nil {
-			info, err = os.Stat(path)
+	if err := checkRestored(dir); err != nil {
+		return nil, err
+	}
+	if _, err := os.Stat(filepath.Join(dir, keyFile)); errors.Is(err, fs.ErrNotExist) {
+		if err := makeKey(dir); err != nil {
+			return nil, fmt.Errorf("cannot use %s as a map's folder: %w", dir, err)
 		}
 	}
+	return readKey(dir)
+}
+
+func readKey(dir string) (*signingKey, error) {
+	path := filepath.Join(dir, keyFile)
+	info, err := os.Stat(path)
 	var data []byte
 	if err == nil {
 		data, err = os.ReadFile(path)
@@ -87,12 +96,16 @@ func makeKey(dir string) error {
 	if _, err := os.Stat(filepath.Join(dir, storeFolder)); err == nil {
 		return fmt.Errorf("it has a store but no signing key: restore the file %s", path)
 	}
+	return writeNewKey(dir)
+}
+
+func writeNewKey(dir string) error {
 	// The name is the map's identity in signed notes, so no two maps share one.
 	private, _, err := note.GenerateKey(rand.Reader, "map-"+strings.ToLower(rand.Text()[:12]))
 	if err != nil {
 		return err
 	}
-	if err := atomicfile.Write(path, fmt.Appendf(nil, "%s%d\n%s\n", keyHeader, keyVersion, private), 0o600); err != nil {
+	if err := atomicfile.Write(filepath.Join(dir, keyFile), fmt.Appendf(nil, "%s%d\n%s\n", keyHeader, keyVersion, private), 0o600); err != nil {
 		return err
 	}
 	// The folder may be new too. Its parent need not be readable, so this may fail.
@@ -103,7 +116,8 @@ func makeKey(dir string) error {
 // parseKey quotes nothing of the file in its errors, as that is a secret.
 func parseKey(data []byte) (*signingKey, error) {
 	header, private, _ := strings.Cut(string(bytes.TrimPrefix(data, []byte("\ufeff"))), "\n")
-	number, ok := strings.CutPrefix(strings.TrimSpace(header), keyHeader)
+	header, used := strings.CutSuffix(strings.TrimSpace(header), inUse)
+	number, ok := strings.CutPrefix(header, keyHeader)
 	version, err := strconv.Atoi(number)
 	switch {
 	case !ok || err != nil:
@@ -123,5 +137,5 @@ func parseKey(data []byte) (*signingKey, error) {
 		return nil, err
 	}
 	verifier, err := note.NewEd25519VerifierKey(signer.Name(), ed25519.NewKeyFromSeed(seed[1:]).Public().(ed25519.PublicKey))
-	return &signingKey{signer: signer, verifier: verifier}, err
+	return &signingKey{signer: signer, verifier: verifier, used: used}, err
 }

@@ -19,10 +19,10 @@ func newRoot() *cobra.Command {
 		Long: `A map proves to fpki's clients which certificates exist for a name.
 It lives in one folder, which is made on first use.
 
-Exit codes: 0 done, 2 bad usage or input, 130 interrupted.`,
+Exit codes: 0 done, 1 verify found a mismatch, 2 bad usage or input, 130 interrupted.`,
 		Example: `  mapserverd import --dir map --roots corp-root.pem certs/
   mapserverd serve --dir map`,
 	}
-	root.AddCommand(newImport(), newServe(), newKey())
+	root.AddCommand(newImport(), newServe(), newKey(), newBackup(), newRestore(), newVerify())
 	return root
 }

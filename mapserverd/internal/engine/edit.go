@@ -86,6 +86,9 @@ func (tx *Tx) apply(e *edit, old smt.Leaf) (leaf smt.Leaf, err error) {
 			return leaf, err
 		}
 	}
+	for side, rows := range entry.rows {
+		entry.rows[side] = slices.DeleteFunc(rows, func(r row) bool { return r.lists[policies].Count+r.lists[certificates].Count == 0 })
+	}
 	if entry.nested, err = tx.applyBelow(e, entry.nested); err != nil {
 		return leaf, err
 	}

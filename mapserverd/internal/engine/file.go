@@ -5,8 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/fpki-go/fpki/internal/der"
-	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/pager"
 )
 
@@ -80,7 +78,7 @@ func (tx *Tx) move(pattern string, before, after []place) {
 }
 
 // storeBlobs stores what is new in r, and drops what only old had. What CAs have
-// in common stays.
+// in common has a lease.
 func (tx *Tx) storeBlobs(r, old *record) (err error) {
 	if r.leaf.Number == 0 {
 		err = tx.pages.PutLeaf(r.leaf)
@@ -98,42 +96,14 @@ func (tx *Tx) storeBlobs(r, old *record) (err error) {
 			tx.pages.Drop(was.blob)
 		}
 	}
-	err = errors.Join(err, tx.storeShared(r.signer))
+	err = errors.Join(err, tx.storeShared(r.signer, r.leaf.Expiry))
 	for _, p := range r.paths {
-		err = errors.Join(err, tx.storeShared(p.anchor))
+		err = errors.Join(err, tx.storeShared(p.anchor, r.leaf.Expiry))
 		for _, chain := range p.chains {
 			for _, intermediate := range chain {
-				err = errors.Join(err, tx.storeShared(intermediate))
+				err = errors.Join(err, tx.storeShared(intermediate, r.leaf.Expiry))
 			}
 		}
 	}
 	return err
-}
-
-// storeShared gives b the number of the one blob with its content.
-func (tx *Tx) storeShared(b *pager.Blob) error {
-	if b == nil || b.Number != 0 {
-		return nil
-	}
-	key := hashKey(sharedSpace, wire.Sum(b.Data))
-	value, found, err := tx.batch.Get(nil, key)
-	if err != nil {
-		return err
-	}
-	if !found {
-		if err := tx.pages.Put(b); err != nil {
-			return err
-		}
-		return tx.batch.Set(key, pager.AppendBlob(nil, b))
-	}
-	in := der.NewReader(value)
-	stored := tx.pages.ReadBlob(in)
-	if stored == nil {
-		in.Failf("it has no number")
-	}
-	if err := in.Close(); err != nil {
-		return damaged("a CA's certificate or key", err)
-	}
-	b.Number = stored.Number
-	return nil
 }

@@ -15,7 +15,7 @@ const storeVersion = 1
 
 // The first byte of each key. Package pager has b, g, n and p.
 const (
-	sharedSpace   = 'a' // hash: the number of the blob with a CA's certificate or key
+	sharedSpace   = 'a' // hash: the number and the lease of the blob with a CA's certificate or key
 	recordSpace   = 'c' // ID: a record
 	documentSpace = 'd' // hash: a charter, an annex or a suffix list, past ones too
 	entrySpace    = 'e' // issuer, serial, scope: nothing; an entry in the scope's latest CRL
@@ -33,6 +33,8 @@ const (
 	versionSpace  = 'v' // storeVersion
 	evidenceSpace = 'w' // ID: the hash of a CRL that lists it
 	expirySpace   = 'x' // notAfter, ID: nothing; leads from a time to records
+	leaseSpace    = 'y' // end of a lease, hash: nothing; leads from a time to sharedSpace
+	clockSpace    = 'z' // the reckoning that the map prunes by
 )
 
 // indexedID is how much of an ID the index of expiries holds, to save disk. Whoever
@@ -55,8 +57,14 @@ func latestKey(issuer issuerID, scope []byte) []byte {
 }
 
 func expiryKey(notAfter time.Time, id policy.ID) []byte {
-	b := append(make([]byte, 0, 32), expirySpace)
-	return append(binary.BigEndian.AppendUint64(b, uint64(max(notAfter.Unix(), 0))), id[:indexedID]...)
+	return append(timeKey(expirySpace, notAfter), id[:indexedID]...)
+}
+
+const timeKeySize = 9
+
+// timeKey begins a key in expirySpace or leaseSpace, and has room for the rest.
+func timeKey(space byte, t time.Time) []byte {
+	return binary.BigEndian.AppendUint64(append(make([]byte, 0, 48), space), uint64(max(t.Unix(), 0)))
 }
 
 // treePrefix begins the keys of the tree in name's entry, or of the top tree for
@@ -65,6 +73,11 @@ func treePrefix(name string) []byte {
 	return append(append(make([]byte, 0, 2+len(name)), treeSpace, byte(len(name))), name...)
 }
 
+// A damage is the error for something in the store that cannot be read.
+type damage struct{ error }
+
+func (d damage) Unwrap() error { return d.error }
+
 func damaged(what string, err error) error {
-	return fmt.Errorf("cannot read %s from the store: %w", what, err)
+	return damage{fmt.Errorf("cannot read %s from the store: %w", what, err)}
 }

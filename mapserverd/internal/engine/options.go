@@ -19,6 +19,9 @@ const defaultInterval = time.Second
 type Options struct {
 	// Signers sign each head: one key, or more during a rotation.
 	Signers []note.Signer
+	// Continues, if set, is given the store's latest signed head, or nil for a new map,
+	// before anything is signed. Its error ends Open.
+	Continues func(signed []byte) error
 	// Now is the map's clock. Nil is the system's.
 	Now func() time.Time
 

@@ -18,6 +18,7 @@ type Tx struct {
 	batch kv.Batch
 	trees *smt.Forest
 	pages *pager.Writer
+	now   func() time.Time
 	last  wire.Head
 
 	ledger     ledger
@@ -29,8 +30,9 @@ type Tx struct {
 	order   []*record
 	edits   map[string]*edit // by name, with the top tree under ""
 
-	shared map[string]*pager.Blob // by content
-	keys   map[*pager.Blob][]byte // of intermediates
+	shared map[string]*pager.Blob    // by content
+	keys   map[*pager.Blob][]byte    // of intermediates
+	leases map[*pager.Blob]time.Time // of the shared blobs met so far
 	buffer []byte
 
 	hasCRL  map[issuerID]bool // for the issuers met so far
@@ -44,6 +46,7 @@ func (e *Engine) newTx(batch kv.Batch) (*Tx, error) {
 		setup: e.inForce, ledger: e.ledger, batch: batch, trees: e.trees, pages: pages, last: e.last,
 		records: map[policy.ID]*record{}, edits: map[string]*edit{"": {}},
 		shared: map[string]*pager.Blob{}, keys: map[*pager.Blob][]byte{}, hasCRL: map[issuerID]bool{},
+		leases: map[*pager.Blob]time.Time{}, now: e.now,
 	}, err
 }
 

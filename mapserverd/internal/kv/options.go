@@ -20,6 +20,9 @@ type Options struct {
 	// keeps in memory. The open batch comes on top. Zero means DefaultCacheSize,
 	// and the least is 4 MB.
 	CacheSize int64
+	// ReadOnly opens a store that exists, and changes none of its data. It keeps a
+	// writer out all the same.
+	ReadOnly bool
 	// Logger hears of trouble in the background. Nil means silence.
 	Logger *slog.Logger
 	// Intercept, for fault tests, is called in place of each change to the file
@@ -55,6 +58,7 @@ func (o *Options) pebble(files *fuse) *pebble.Options {
 	p := &pebble.Options{
 		FS:                          files,
 		Logger:                      log,
+		ReadOnly:                    o.ReadOnly,
 		FormatMajorVersion:          pebble.FormatValueSeparation,
 		CacheSize:                   cache,
 		MemTableSize:                uint64(memtable),

@@ -19,6 +19,7 @@ const (
 	// A batch deletes this many records more than it writes. So it keeps up, and
 	// yet the first one after a long stop is no larger than any other.
 	extraSweep = 64
+	farAhead   = Grace + 24*time.Hour
 )
 
 // A Writer changes lists within one batch.
@@ -73,7 +74,7 @@ func garbageKey(due time.Time) []byte {
 }
 
 func (w *Writer) sweep(now time.Time, limit int) error {
-	return w.batch.Scan([]byte{garbageSpace}, garbageKey(now), func(key, value []byte) error {
+	visit := func(key, value []byte) error {
 		if limit--; limit < 0 {
 			return kv.Stop
 		}
@@ -88,5 +89,11 @@ func (w *Writer) sweep(now time.Time, limit int) error {
 			}
 		}
 		return nil
-	})
+	}
+	// What was superseded while the clock was far ahead would stay until it gets there
+	// again. It is the oldest, so it goes first.
+	if err := w.batch.Scan(garbageKey(now.Add(farAhead)), []byte{garbageSpace + 1}, visit); err != nil {
+		return err
+	}
+	return w.batch.Scan([]byte{garbageSpace}, garbageKey(now), visit)
 }

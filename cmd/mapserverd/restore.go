@@ -1,0 +1,58 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/mapserverd"
+)
+
+func newRestore() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "restore --dir DIR FILE",
+		Short: "Make a map from a backup, with a new key",
+		Long: `Make a map in an empty folder from the backup in FILE, or on standard input for "-".
+If that fails, the folder holds no map.
+
+The map gets a new key, which clients need in their trust package. The old key may
+have signed revisions after the backup, and must never sign them again.`,
+		Example: "  mapserverd restore --dir map map.backup",
+		Args:    cli.Args("FILE"),
+	}
+	dir := cmd.Flags().String("dir", "", "the folder `DIR`, empty or not there yet")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := cli.Require(cmd, "dir"); err != nil {
+			return err
+		}
+		in, name := cmd.InOrStdin(), "standard input"
+		if args[0] != "-" {
+			f, err := os.Open(args[0])
+			if err != nil {
+				return err
+			}
+			defer f.Close()
+			in, name = f, args[0]
+		}
+		restored, err := mapserverd.Restore(cmd.Context(), *dir, in)
+		if errors.Is(err, mapserverd.ErrBadBackup) {
+			return fmt.Errorf("%s: %w", name, err)
+		} else if err != nil {
+			return err
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), `Restored revision %d of %s. The map has a new key:
+
+  %s
+
+1. Add it to this map's "keys" in each trust package. Until then clients take no answer from it.
+2. Submit again the certificates, revocations and policies that came after that time.
+   The map reads its logs again by itself.
+`, restored.Revision, restored.Signed.Format(time.RFC3339), restored.VerifierKey)
+		return err
+	}
+	return cmd
+}

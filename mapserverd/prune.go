@@ -1,0 +1,48 @@
+package mapserverd
+
+import (
+	"context"
+	"time"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+)
+
+// pruneEvery is the pause between rounds of pruning.
+const pruneEvery = 10 * time.Minute
+
+// startPruning removes expired certificates in the background. It measures the time
+// that the map has run by the system's monotonic clock, which nobody can set.
+func (s *Server) startPruning(every time.Duration) {
+	s.tasks.Go(func(ctx context.Context) {
+		timer := time.NewTimer(every)
+		defer timer.Stop()
+		counted, doubted := time.Now(), false
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-timer.C:
+			}
+			var pruned engine.Pruned
+			start := time.Now()
+			err := s.update(func(tx *engine.Tx) (err error) {
+				pruned, err = tx.Prune(start.Sub(counted))
+				return err
+			})
+			timer.Reset(every)
+			if err != nil {
+				continue // update logs a fault
+			}
+			if pruned.More {
+				timer.Reset(time.Since(start)) // half of the writer's time at most
+			}
+			if pruned.Doubted > 0 && !doubted {
+				s.config.Logger.Warn("the clock has jumped ahead or the map was down, so pruning lags for now: check the clock",
+					"ahead", pruned.Doubted.Round(time.Minute), "believed_after", engine.Probation)
+			}
+			if counted, doubted = start, pruned.Doubted > 0; len(pruned.IDs) > 0 {
+				s.config.Logger.Debug("pruned expired certificates", "count", len(pruned.IDs))
+			}
+		}
+	})
+}
