@@ -2,6 +2,7 @@ package main
 
 import (
 	"crypto/tls"
+	"errors"
 	"io"
 	"log/slog"
 	"net/http"
@@ -78,6 +79,8 @@ func TestConnectionCap(t *testing.T) {
 func TestStopLetsRequestsFinish(t *testing.T) {
 	w, _, release := busyWeb(t, 8)
 	go w.stop()
-	<-w.failed // it listens no more
+	if err := <-w.failed; !errors.Is(err, http.ErrServerClosed) {
+		t.Error(err)
+	}
 	check(t, release())
 }

@@ -95,10 +95,11 @@ func (f *Follower) fetch(ctx context.Context, url string, old validators) ([]byt
 
 // nextUpdate returns the zero time if a CRL has none. It reads none of the entries.
 func nextUpdate(der []byte) (t time.Time) {
-	in := cryptobyte.String(der)
-	var skipped cryptobyte.String
-	if !in.ReadASN1(&in, asn1.SEQUENCE) || !in.ReadASN1(&in, asn1.SEQUENCE) || !in.SkipOptionalASN1(asn1.INTEGER) ||
-		!in.SkipASN1(asn1.SEQUENCE) || !in.SkipASN1(asn1.SEQUENCE) || !in.ReadAnyASN1(&skipped, new(asn1.Tag)) {
+	file := cryptobyte.String(der)
+	var list, in, thisUpdate cryptobyte.String
+	// Before it come the version, the algorithm, the issuer and thisUpdate.
+	if !file.ReadASN1(&list, asn1.SEQUENCE) || !list.ReadASN1(&in, asn1.SEQUENCE) || !in.SkipOptionalASN1(asn1.INTEGER) ||
+		!in.SkipASN1(asn1.SEQUENCE) || !in.SkipASN1(asn1.SEQUENCE) || !in.ReadAnyASN1(&thisUpdate, new(asn1.Tag)) {
 		return t
 	}
 	if in.PeekASN1Tag(asn1.UTCTime) {
