@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto"
 	"crypto/x509"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -29,7 +30,16 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"k8s.io/klog/v2"
 )
+
+// Trillian and the front end keep these settings in globals.
+func init() {
+	keys.RegisterHandler(&keyspb.PrivateKey{}, der.FromProto)
+	sequencer.InitMetrics(nil)
+	klog.LogToStderr(false) // errors still show; idle sequencing warns on each round
+	klog.SetOutput(io.Discard)
+}
 
 // startCTFE runs certificate-transparency-go's front end as an RFC 6962 log.
 func startCTFE(t *testing.T, rootsFile string, key crypto.Signer) liveLog {
@@ -39,7 +49,6 @@ func startCTFE(t *testing.T, rootsFile string, key crypto.Signer) liveLog {
 	check(t, err)
 	private, err := anypb.New(&keyspb.PrivateKey{Der: keyDER})
 	check(t, err)
-	keys.RegisterHandler(&keyspb.PrivateKey{}, der.FromProto)
 	config, err := ctfe.ValidateLogConfig(&configpb.LogConfig{LogId: treeID, Prefix: "log", RootsPemFile: []string{rootsFile}, PrivateKey: private})
 	check(t, err)
 	instance, err := ctfe.SetUpInstance(t.Context(), ctfe.InstanceOptions{
@@ -81,7 +90,6 @@ func startTrillian(t *testing.T) (client trillian.TrillianLogClient, treeID int6
 		return handle(ctx, request)
 	}))
 	trillian.RegisterTrillianLogServer(rpc, backend)
-	sequencer.InitMetrics(nil)
 	var running sync.WaitGroup
 	running.Go(func() { _ = rpc.Serve(listener) }) // the client reports a failure
 	running.Go(func() {

@@ -64,7 +64,8 @@ func (l liveLog) list(t *testing.T, key crypto.Signer) (path string) {
 	if l.monitoring == "" {
 		log["url"], operator["logs"] = l.submission, []object{log}
 	} else {
-		log["submission_url"], log["monitoring_url"], operator["tiled_logs"] = l.submission, l.monitoring, []object{log}
+		log["submission_url"] = "https://" + tesseractOrigin + "/"
+		log["monitoring_url"], operator["tiled_logs"] = l.monitoring, []object{log}
 	}
 	text, err := json.Marshal(object{"version": "1.0", "log_list_timestamp": time.Now(), "operators": []object{operator}})
 	check(t, err)
@@ -75,6 +76,7 @@ func (l liveLog) list(t *testing.T, key crypto.Signer) (path string) {
 type followedLog struct {
 	liveLog
 	world  *conformance.World
+	config mapserverd.Config
 	server *mapserverd.Server
 	url    string
 }
@@ -89,11 +91,12 @@ func withEachLog(t *testing.T, test func(*testing.T, *followedLog)) {
 			w.Trusted, w.Standard = w.NewCA("Corp Root"), w.NewCA("Other CA")
 			key := testca.NewKey(testca.P256)
 			f := &followedLog{liveLog: start(t, writeFile(t, "roots.pem", w.RootsPEM()), key), world: w}
-			f.server = openMap(t, mapserverd.Config{
+			f.config = mapserverd.Config{
 				Roots: []*x509.Certificate{w.Trusted.Certificate, w.Standard.Certificate}, Names: []string{"example.com"},
 				Interval: 20 * time.Millisecond, TTL: -1, Submissions: mapserverd.SubmissionConfig{Off: true},
 				Logs: mapserverd.LogsConfig{List: f.list(t, key), Poll: 20 * time.Millisecond},
-			})
+			}
+			f.server = openMap(t, f.config)
 			front := httptest.NewServer(f.server.Handler())
 			t.Cleanup(front.Close)
 			f.url = front.URL

@@ -21,6 +21,10 @@ import (
 // github.com/transparency-dev/tesseract/cmd/tesseract/posix.
 const tesseractProgram = "posix"
 
+// tesseractOrigin names the log in its checkpoints, and may have no port. A log list
+// gives it as the submission URL, to which a map never connects.
+const tesseractOrigin = "log.test/log"
+
 // startTesseract runs TesseraCT as a static-ct log. It writes files, and a plain
 // file server is the log's reading side.
 func startTesseract(t *testing.T, rootsFile string, key crypto.Signer) liveLog {
@@ -38,7 +42,7 @@ func startTesseract(t *testing.T, rootsFile string, key crypto.Signer) liveLog {
 	check(t, err)
 	defer output.Close()
 	cmd := exec.CommandContext(t.Context(), program,
-		"--http_endpoint="+addr, "--origin="+addr+"/log", "--path_prefix=/log",
+		"--http_endpoint="+addr, "--origin="+tesseractOrigin, "--path_prefix=/log",
 		"--private_key="+keyFile, "--storage_dir="+storage, "--roots_pem_file="+rootsFile,
 		"--checkpoint_interval=100ms", "--batch_max_age=20ms", "--enable_publication_awaiter=false")
 	cmd.Env = []string{"OTEL_EXPORTER_OTLP_ENDPOINT=" + collector.URL}

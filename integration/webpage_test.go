@@ -14,6 +14,7 @@ import (
 	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
+	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd"
@@ -102,10 +103,11 @@ func (b browser) unfold() {
 // checkLayout looks at the page on a desk and on a phone, and leaves it unfolded.
 func (b browser) checkLayout(name string) {
 	b.t.Helper()
-	for _, folding := range []string{"folded", "unfolded"} {
-		for width, scheme := range map[int64]string{1200: "light", 360: "dark"} {
+	schemes := []string{"light", "dark"}
+	for i, folding := range []string{"folded", "unfolded"} {
+		for j, width := range []int64{1200, 360} {
 			b.do(chromedp.EmulateViewport(width, 600))
-			b.setScheme(scheme)
+			b.setScheme(schemes[(i+j)%2])
 			b.screenshot(fmt.Sprintf("%s-%d-%s", name, width, folding))
 			if over := evaluate[[]string](b, `[document.documentElement, ...document.body.querySelectorAll("*")]
 				.filter(e => e.checkVisibility() && (e.getBoundingClientRect().right > document.documentElement.clientWidth + 1 ||
@@ -193,11 +195,22 @@ func TestPageWithRealCertificates(t *testing.T) {
 	b.checkLayout("real")
 }
 
-func TestPageShowsFollowedLog(t *testing.T) {
+func TestPageShowsLateStart(t *testing.T) {
 	withEachLog(t, func(t *testing.T, f *followedLog) {
+		check(t, f.submit(f.world.Standard.Issue(conformance.Spec{Names: []string{"example.com"}}), "add-chain"))
+		f.await(t, 1)
 		b := startBrowser(t)
 		b.do(chromedp.Navigate(f.url))
-		b.expect("1 log, from the first entry", "Loopback", "caught up", "At entry 0 of 0")
-		b.checkLayout("logs")
+		b.expect("1 log, from the first entry", "Loopback", "caught up", "At entry 1 of 1")
+
+		late := f.config
+		late.Logs.From = mapserverd.FromNow()
+		f.server = openMap(t, late)
+		f.await(t, 1)
+		b.do(chromedp.Navigate(servePage(t, f.server)))
+		b.expect("This map started late")
+		b.checkLayout("late")
+		b.search("example.com")
+		b.expect("This map started late")
 	})
 }
