@@ -14,8 +14,9 @@ import (
 // An Entry is one entry of a log. Its bytes are shared with its batch and with
 // other chains: do not change them, and copy what is kept for long.
 //
-// No signature in it has been checked. A log's tree covers neither the chain nor
-// a precertificate's signature.
+// The caller must validate it. A log's tree covers neither the chain nor a
+// precertificate's signature; if those look damaged they are fetched once more,
+// and then delivered as they are.
 type Entry struct {
 	Index     int64
 	Timestamp uint64 // in milliseconds since 1970, by the log's clock
@@ -45,7 +46,7 @@ func (r *Reader) entries(ctx context.Context, head Head, start int64, records []
 	var again []record
 	for i := range records {
 		e, keep, err := r.entry(ctx, &records[i], want)
-		if errors.As(e.Err, new(damage)) {
+		if errors.As(e.Err, new(damage)) || e.Leaf != nil && !r.intact(e) {
 			// It may have happened on the way, so look again before giving up an entry.
 			if again == nil {
 				if again, err = r.protocol.records(ctx, head, start, start+int64(len(records))); err != nil {
@@ -84,6 +85,9 @@ func (r *Reader) entry(ctx context.Context, rec *record, want func([]byte) bool)
 	}
 	if _, ok := certs.ParseOutline(rec.Certificate); !ok {
 		e.Err = errors.New("it is not a certificate")
+		if rec.Precert {
+			e.Err = damage{e.Err}
+		}
 		return e, true, nil
 	}
 	if want != nil && !want(rec.Certificate) {

@@ -64,8 +64,12 @@ func splitTBS(s cryptobyte.String) (p tbsParts, ok bool) {
 		return p, false
 	}
 	p.after = tbs
-	if !tbs.SkipASN1(asn1.SEQUENCE) || !tbs.SkipASN1(asn1.SEQUENCE) || !tbs.SkipASN1(asn1.SEQUENCE) ||
-		!tbs.SkipOptionalASN1(asn1.Tag(1).ContextSpecific()) || !tbs.SkipOptionalASN1(asn1.Tag(2).ContextSpecific()) {
+	for range 3 { // the validity, the subject and the key
+		if !tbs.SkipASN1(asn1.SEQUENCE) {
+			return p, false
+		}
+	}
+	if !tbs.SkipOptionalASN1(asn1.Tag(1).ContextSpecific()) || !tbs.SkipOptionalASN1(asn1.Tag(2).ContextSpecific()) {
 		return p, false
 	}
 	p.after = p.after[:len(p.after)-len(tbs)]

@@ -136,14 +136,17 @@ func TestFaultsLoseNothing(t *testing.T) {
 			t.Run(route+"/"+name, func(t *testing.T) {
 				f := newFixture(t, ctlogtest.Options{Tiled: !strings.HasPrefix(route, "get-")}, 2)
 				f.check(f.poll(), 0, 2)
-				f.grow(258)
+				f.grow(4)
+				if route == "tile/1" || route == "tile/data" { // these need a tile not read before
+					f.grow(256)
+				}
 				f.Inject(route, -1, fault)
 				e := wantError[*ctlog.RetryError](t, f.poll())
 				if (e.After == 2*time.Minute) != (name == "429") || strings.Contains(e.Error(), "\x1b") {
 					t.Errorf("got %q, after %v", e, e.After)
 				}
 				f.Heal()
-				f.check(f.poll(), 0, 260)
+				f.check(f.poll(), 0, f.Size())
 			})
 		}
 	}
@@ -161,7 +164,7 @@ func TestShortBatchBeforeARefusalIsKept(t *testing.T) {
 	f := newFixture(t, ctlogtest.Options{}, 20)
 	f.LimitBatch(7)
 	f.Inject("start=14", 1, ctlogtest.Status(429, "60"))
-	wantError[*ctlog.RetryError](t, f.poll())
+	_ = wantError[*ctlog.RetryError](t, f.poll())
 	f.check(nil, 0, 14)
 	f.check(f.poll(), 0, 20)
 }
@@ -177,7 +180,7 @@ func TestDamagedOrRefusedProofs(t *testing.T) {
 	f := newFixture(t, ctlogtest.Options{}, 300)
 	f.Inject("consistency", -1, ctlogtest.Status(400, ""))
 	f.Inject("start=0", 1, ctlogtest.Corrupt())
-	wantError[*ctlog.RetryError](t, f.poll())
+	_ = wantError[*ctlog.RetryError](t, f.poll())
 	f.check(f.poll(), 0, 300)
 }
 
@@ -196,14 +199,14 @@ func TestLagAndRewrite(t *testing.T) {
 		bothKinds(t, 20, func(t *testing.T, f *fixture) {
 			f.check(f.poll(), 0, 20)
 			f.Lag(5)
-			wantError[*ctlog.StaleError](t, f.poll())
+			_ = wantError[*ctlog.StaleError](t, f.poll())
 			f.Heal()
 			f.check(f.poll(), 0, 20)
 
 			f.Rewrite(9, samples()[0])
 			f.grow(size - 10)
 			if size < 20 { // a shrunken log can prove nothing about its past
-				wantError[*ctlog.StaleError](t, f.poll())
+				_ = wantError[*ctlog.StaleError](t, f.poll())
 				f.grow(10)
 			}
 			var kept ctlog.ForkError
@@ -274,6 +277,26 @@ func TestPrecertDamagedOnTheWay(t *testing.T) {
 	f.check(f.poll(), 0, 3)
 }
 
+func TestSignaturesDamagedOnTheWay(t *testing.T) {
+	precert := samples()[1]
+	for _, der := range precert.DER() {
+		f := newFixture(t, ctlogtest.Options{}, 3)
+		f.Inject("get-entries", 1, ctlogtest.Edit(func(body []byte) []byte {
+			var reply map[string][]map[string][]byte
+			ok(0, json.Unmarshal(body, &reply))
+			extra := reply["entries"][1]["extra_data"]
+			extra[bytes.Index(extra, der)+len(der)-1]++
+			return ok(json.Marshal(reply))
+		}))
+		f.check(f.poll(), 0, 3)
+	}
+	f := newFixture(t, ctlogtest.Options{}, 3)
+	f.check(f.poll(), 0, 3)
+	if n := f.Requests("get-entries"); n != 1 {
+		t.Errorf("intact entries were fetched %d times", n)
+	}
+}
+
 func TestFilterSparesIssuers(t *testing.T) {
 	f := newFixture(t, ctlogtest.Options{Tiled: true}, 9)
 	err := f.Read(t.Context(), f.pos, ok(f.Head(t.Context())), func([]byte) bool { return false }, f.keep)
@@ -325,7 +348,7 @@ func TestLimits(t *testing.T) {
 	}
 	f.Inject("", -1, ctlogtest.Hang())
 	f.Reader = ok(ctlog.New(f.Info(), f.Client(), ctlog.Options{Timeout: time.Millisecond, Attempts: 1}))
-	wantError[*ctlog.RetryError](t, f.poll())
+	_ = wantError[*ctlog.RetryError](t, f.poll())
 }
 
 func FuzzReplies(f *testing.F) {

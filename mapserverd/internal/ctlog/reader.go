@@ -19,11 +19,13 @@ import (
 	"cmp"
 	"context"
 	"crypto"
+	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
 	"net/http"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/loglist"
@@ -45,6 +47,7 @@ type Reader struct {
 	key      crypto.PublicKey
 	parallel int
 	protocol protocol
+	chains   *lru.Cache[[sha256.Size]byte, *x509.Certificate] // the first of each intact chain
 }
 
 // A protocol fetches from one kind of log. The Reader trusts nothing it returns.
@@ -78,6 +81,7 @@ func New(log loglist.Log, client *http.Client, opts Options) (*Reader, error) {
 		userAgent: cmp.Or(opts.UserAgent, "fpki-mapserverd"),
 	}
 	r := &Reader{log: log, key: key, parallel: max(1, cmp.Or(opts.Parallel, 4)), protocol: rfc6962{f}}
+	r.chains, _ = lru.New[[sha256.Size]byte, *x509.Certificate](cachedChains) // fails only for a size below one
 	if log.Tiled {
 		r.protocol = newStatic(f)
 	}
