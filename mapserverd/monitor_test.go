@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -13,6 +15,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/mapserverd"
+	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
 )
 
 func (r *running) monitor(path string) *httptest.ResponseRecorder {
@@ -54,6 +57,24 @@ func TestReadyWhileTheHeadCounts(t *testing.T) {
 	want(http.StatusOK)
 	check(t, s.Close())
 	want(http.StatusServiceUnavailable)
+}
+
+func TestReadyOnceCaughtUp(t *testing.T) {
+	log, config := ctlogtest.New(t, ctlogtest.Options{}), newConfig(t)
+	log.Add(issue("example.com"), issue("example.org"))
+	log.Inject(log.EntriesRoute(), -1, ctlogtest.Status(http.StatusBadGateway, ""))
+	config.Logs = mapserverd.LogsConfig{List: filepath.Join(t.TempDir(), "list.json"), Poll: 10 * time.Millisecond}
+	check(t, os.WriteFile(config.Logs.List, ctlogtest.List(log), 0o600))
+	s := start(t, config)
+	label := `{log="` + s.Status().Logs[0].URL + `"} `
+	s.awaitMetric("log_lag_entries" + label + "2")
+	if ready, healthy := s.monitor("/readyz").Code, s.health(); ready != http.StatusServiceUnavailable || healthy != http.StatusOK {
+		t.Errorf("behind its log: ready %d, healthy %d", ready, healthy)
+	}
+	log.Heal()
+	s.await("readiness", func() bool { return s.monitor("/readyz").Code == http.StatusOK })
+	s.awaitMetric("log_lag_entries" + label + "0")
+	s.awaitMetric("log_filed_total" + label + "1")
 }
 
 func TestLimitedResolverGoesToTCP(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/yamlfile"
+	"github.com/fpki-go/fpki/mapserverd"
 )
 
 const configVersion = 1
@@ -90,7 +91,8 @@ func (c *configFile) read(flag *pflag.Flag, v yamlfile.Value) (texts []string) {
 	// The word that the help shows for the value tells which flags are paths.
 	if word, _ := pflag.UnquoteUsage(flag); word == "FILE" || word == "DIR" || word == "FILE|URL" {
 		for i, path := range texts {
-			if !filepath.IsAbs(path) && !strings.Contains(path, "://") {
+			noPath := word == "FILE|URL" && (path == mapserverd.NoLogs || strings.Contains(path, "://"))
+			if !noPath && !filepath.IsAbs(path) {
 				texts[i] = filepath.Join(filepath.Dir(c.path), path)
 			}
 		}

@@ -21,7 +21,7 @@ type feedFlags struct {
 
 func addFeedFlags(flags *pflag.FlagSet) *feedFlags {
 	f := &feedFlags{flags: flags}
-	flags.StringVar(&f.logs.List, "logs", "", "follow the CT logs in the version 3 log list at this `FILE|URL`")
+	flags.StringVar(&f.logs.List, "logs", "", "follow the CT logs in the version 3 log list at this `FILE|URL`; \"none\" drops them all")
 	flags.StringVar(&f.from, "from", "", "read them from `start|now|TIME` (default: as before, and start at first)")
 	flags.DurationVar(&f.logs.Poll, "logs-poll", 10*time.Second, "ask each log for more after this `DURATION`")
 	flags.DurationVar(&f.logs.Reload, "logs-reload", time.Hour, "read the list again after this `DURATION`")
