@@ -62,7 +62,7 @@ func (f *Follower) fetchList(ctx context.Context) (l *list, err error) {
 	if name, isURL := f.listName(); !isURL {
 		data, err = textfile.ReadRaw(name, loglist.MaxSize)
 	} else if data, err = f.download(ctx); err != nil {
-		err = fmt.Errorf("%s: %.300q", name, err) // the transport may repeat what a server said
+		err = fmt.Errorf("%s: %.300q", name, err.Error()) // the transport may repeat what a server said
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the log list: %w", err)
