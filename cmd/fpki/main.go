@@ -33,5 +33,6 @@ the maps could not be reached.`,
 	}
 	out.attach(root)
 	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newCache(out), newDemo(out))
+	root.AddCommand(newTrust(out))
 	return root
 }
