@@ -26,7 +26,6 @@ func compileCAs(cas map[string]CA) (*caSet, error) {
 	mozilla := sync.OnceValue(roots.Mozilla)
 	for _, name := range slices.Sorted(maps.Keys(cas)) {
 		ca := cas[name]
-		ca.origin = ca.origin.labelled("cas[%q]", name)
 		keys, err := s.resolve(ca, mozilla)
 		if err != nil {
 			return nil, err
@@ -54,13 +53,6 @@ func (s *caSet) resolve(ca CA, mozilla func() []*x509.Certificate) ([]policy.Key
 		if !canIssue(c) {
 			return nil, ca.origin.errorf("the certificate %.200q is not a CA's", c.Subject)
 		}
-	}
-	for _, path := range ca.Files {
-		read, err := readCAFile(path)
-		if err != nil {
-			return nil, ca.origin.at("files", path).errorf("%w", err)
-		}
-		certificates = append(certificates, read...)
 	}
 	var keys []policy.KeyHash
 	for _, text := range ca.Keys {

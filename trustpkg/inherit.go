@@ -16,26 +16,34 @@ const (
 	defaultMaxAge  = 24 * time.Hour
 )
 
-func (t *Trust) compileRules(rules []Rule) error {
+// compileRules takes the rules of each package, the base's first.
+func (t *Trust) compileRules(levels [][]Rule) error {
 	var order []string
-	layers := map[string]*layer{}
-	for i, r := range rules {
-		r.origin = r.origin.labelled("rules[%d]", i)
-		l, err := t.newLayer(r)
-		if err != nil {
-			return err
-		}
-		for j, name := range l.names {
-			if other := layers[name]; other == nil {
-				layers[name], order = l, append(order, name)
-			} else if other != l {
-				return r.origin.at("names", r.Names[j]).errorf("%q has a rule already (%v): merge the two", name, other.origin)
+	layers := map[string][]*layer{} // the base's last
+	for _, rules := range levels {
+		taken := map[string]*layer{}
+		for _, r := range rules {
+			l, err := t.newLayer(r)
+			if err != nil {
+				return err
+			}
+			for j, name := range l.names {
+				if other := taken[name]; other == l {
+					continue
+				} else if other != nil {
+					return r.origin.at("names", r.Names[j]).errorf("%q has a rule already (%v): merge the two", name, other.origin)
+				}
+				if layers[name] == nil {
+					order = append(order, name)
+				}
+				taken[name], layers[name] = l, slices.Insert(layers[name], 0, l)
 			}
 		}
 	}
 	for _, name := range order {
 		stack := stackFor(name, layers)
 		e := t.flatten(name, stack)
+		e.ReportOnly = reportOnly(layers[name])
 		if err := t.checkQuorum(e, stack); err != nil {
 			return err
 		}
@@ -45,22 +53,26 @@ func (t *Trust) compileRules(rules []Rule) error {
 }
 
 // stackFor returns the layers that apply to a rule's name, the most specific first.
-func stackFor(name string, layers map[string]*layer) (stack []*layer) {
+func stackFor(name string, layers map[string][]*layer) (stack []*layer) {
 	for n := name; n != ""; n = names.Parent(n) {
-		if l := layers[n]; l != nil {
-			stack = append(stack, l)
-		}
+		stack = append(stack, layers[n]...)
 	}
 	// Ask about a name below: "com" is a single label, but all under it is public.
 	if l := layers[everyName]; l != nil && name != everyName && names.IsPublic("_."+name) {
-		stack = append(stack, l)
+		stack = append(stack, l...)
 	}
 	return stack
 }
 
+// reportOnly asks only the rules for the name itself, as that field is not inherited.
+func reportOnly(own []*layer) bool {
+	i := slices.IndexFunc(own, func(l *layer) bool { return l.ReportOnly || l.Enforce })
+	return i >= 0 && own[i].ReportOnly
+}
+
 func (t *Trust) flatten(name string, stack []*layer) *Effective {
 	e := &Effective{
-		Name: name, Place: stack[0].origin.place, ReportOnly: stack[0].ReportOnly,
+		Name: name, Place: stack[0].origin.place,
 		Maps: slices.Clip(t.maps), Quorum: defaultQuorum, Fail: Soft, PlainHTTP: Upgrade,
 		Timeout: defaultTimeout, Refresh: defaultRefresh, MaxAge: defaultMaxAge,
 	}

@@ -1,7 +1,10 @@
 package trustpkg
 
 import (
+	"crypto/x509"
+	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -16,7 +19,8 @@ const fileVersion = 1
 // [Package.Compile] does. An error about its contents begins with "file:line".
 //
 // The files that its CAs name are read at once, into their Certificates, so the
-// result does not depend on the disk or the working directory.
+// result does not depend on the disk or the working directory. So is the package
+// that it includes, into Base. A signed package is refused with [ErrNeedsKey].
 func Load(path string) (*Package, error) {
 	data, err := textfile.ReadRaw(path, yamlfile.MaxSize)
 	if err != nil {
@@ -26,18 +30,42 @@ func Load(path string) (*Package, error) {
 }
 
 // Parse is [Load] for contents that are in memory, such as an embedded file. The
-// name appears in messages, and the files that CAs name are relative to its folder.
+// name appears in messages, and the files that it names are relative to its folder.
 func Parse(name string, data []byte) (*Package, error) {
+	p, err := parse(name, data, nil)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := p.Compile(); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// parse reads a file that those in through have included, one the next.
+func parse(name string, data []byte, through []string) (*Package, error) {
+	if IsSigned(data) {
+		return nil, fmt.Errorf("%s: %w", name, ErrNeedsKey)
+	}
 	top, err := yamlfile.Parse(name, data)
 	if err != nil {
 		return nil, err
 	}
 	p := &Package{CAs: map[string]CA{}, Maps: map[string]Map{}}
+	files := func(item yamlfile.Value) ([]*x509.Certificate, error) {
+		path, err := readPath(item, filepath.Dir(name))
+		if err != nil {
+			return nil, err
+		}
+		return readCAFile(path)
+	}
 	top.Version(fileVersion)
 	top.Fields(yamlfile.Fields{
+		"$schema": func(yamlfile.Value) {}, // for editors
+		"include": func(v yamlfile.Value) { p.Base = readInclude(v, append(slices.Clip(through), name)) },
 		"cas": func(v yamlfile.Value) {
 			for caName, entry := range v.Entries() {
-				p.CAs[caName] = readCA(entry, filepath.Dir(name))
+				p.CAs[caName] = readCA(entry, "files", files)
 			}
 		},
 		"maps": func(v yamlfile.Value) {
@@ -51,32 +79,22 @@ func Parse(name string, data []byte) (*Package, error) {
 			}
 		},
 	})
-	if err := top.Err(); err != nil {
-		return nil, err
-	}
-	if _, err := p.Compile(); err != nil {
-		return nil, err
-	}
-	return p, nil
+	return p, top.Err()
 }
 
-func readCA(v yamlfile.Value, dir string) CA {
+// readCA takes the reader of the field that gives certificates, since a signed
+// package holds them and may name no file.
+func readCA(v yamlfile.Value, field string, certificates func(item yamlfile.Value) ([]*x509.Certificate, error)) CA {
 	ca := CA{origin: originOf(v)}
 	ca.origin.read(v, yamlfile.Fields{
-		"files": func(v yamlfile.Value) {
+		field: func(v yamlfile.Value) {
 			for _, item := range v.List() {
-				path := item.Text()
-				if strings.ContainsFunc(path, unicode.IsControl) {
-					item.Failf("%q has a control character: in double quotes, write / and not \\", path)
-				}
-				if item.Err() != nil {
-					return
-				}
-				certificates, err := readCAFile(relativeTo(dir, path))
+				read, err := certificates(item)
 				if err != nil {
 					item.Failf("%w", err)
+					return
 				}
-				ca.Certificates = append(ca.Certificates, certificates...)
+				ca.Certificates = append(ca.Certificates, read...)
 			}
 		},
 		"keys":         func(v yamlfile.Value) { ca.Keys = ca.origin.list("keys", v) },
@@ -84,6 +102,14 @@ func readCA(v yamlfile.Value, dir string) CA {
 		"country":      func(v yamlfile.Value) { ca.Country = v.Text() },
 	})
 	return ca
+}
+
+func readPath(v yamlfile.Value, dir string) (string, error) {
+	path := v.Text()
+	if strings.ContainsFunc(path, unicode.IsControl) {
+		v.Failf("%q has a control character: in double quotes, write / and not \\", path)
+	}
+	return relativeTo(dir, path), v.Err()
 }
 
 // relativeTo takes either kind of slash, so that one package serves every system.
@@ -123,7 +149,7 @@ func readRule(v yamlfile.Value) Rule {
 		"quorum":         func(v yamlfile.Value) { r.Quorum = new(v.Int()) },
 		"fail":           func(v yamlfile.Value) { r.Fail = FailMode(strings.ToLower(v.Text())) },
 		"plain_http":     func(v yamlfile.Value) { r.PlainHTTP = PlainHTTPMode(strings.ToLower(v.Text())) },
-		"report_only":    func(v yamlfile.Value) { r.ReportOnly = v.Bool() },
+		"report_only":    func(v yamlfile.Value) { r.ReportOnly, r.Enforce = v.Bool(), !v.Bool() },
 		"timeout":        func(v yamlfile.Value) { r.Timeout = new(v.Duration()) },
 		"refresh":        func(v yamlfile.Value) { r.Refresh = new(v.Duration()) },
 		"max_age":        func(v yamlfile.Value) { r.MaxAge = new(v.Duration()) },

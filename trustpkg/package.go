@@ -11,7 +11,8 @@
 //	    quorum: 0
 //
 // [Package.Compile] checks a package, and [Trust.RuleFor] shows what it means for
-// a name. docs/trust-packages.md describes the file.
+// a name. docs/trust-packages.md describes the file. [Package.Sign] and
+// [LoadSigned] are for packages that are published and updated.
 package trustpkg
 
 import (
@@ -22,9 +23,16 @@ import (
 // A Package is a trust package. Rules refer to CAs and maps by their keys in CAs
 // and Maps.
 type Package struct {
+	// Base, if set, is the package that this one is laid over, as by "include" in
+	// a file. A CA or map replaces the base's of that name. A rule for a name that
+	// the base has too changes only the fields that it sets.
+	Base *Package
+
 	CAs   map[string]CA
 	Maps  map[string]Map
 	Rules []Rule
+
+	signed *Signed // lies under the rest, in place of a Base
 }
 
 // A CA is a set of keys: all that its fields give, and at least one.
@@ -95,6 +103,9 @@ type Rule struct {
 	PlainHTTP PlainHTTPMode
 	// ReportOnly reports a refusal and lets the connection go on. It is never inherited.
 	ReportOnly bool
+	// Enforce ends the ReportOnly of the base package's rule for the same name, as
+	// "report_only: false" does in a file.
+	Enforce bool
 	// Timeout limits the wait for answers. The default is 2 seconds.
 	Timeout *time.Duration
 	// Refresh is the age at which an answer is fetched again. The default is 10 minutes.

@@ -128,6 +128,8 @@ func (t *Trust) mapsOf(r Rule) ([]*Server, error) {
 
 func (r Rule) checkSettings() error {
 	switch {
+	case r.ReportOnly && r.Enforce:
+		return r.origin.errorf("the rule has both ReportOnly and Enforce: keep one")
 	case !slices.Contains([]FailMode{"", Soft, Hard}, r.Fail):
 		return r.origin.at("fail", "").errorf("want soft or hard, not %q", r.Fail)
 	case !slices.Contains([]PlainHTTPMode{"", Upgrade, Block, Allow}, r.PlainHTTP):

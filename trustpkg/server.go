@@ -42,7 +42,6 @@ func compileMaps(all map[string]Map) ([]*Server, error) {
 	holders := map[string]*Server{} // by public key, since a key can go by several names
 	for i, name := range slices.Sorted(maps.Keys(all)) {
 		m := all[name]
-		m.origin = m.origin.labelled("maps[%q]", name)
 		s := &Server{Name: name, DNSOnly: m.DNSOnly, CRL: valueOr(m.CRL, true), Cost: valueOr(m.Cost, 1), Operator: i}
 		publicKeys, err := s.setKeys(m)
 		if err != nil {

@@ -3,6 +3,7 @@ package trustpkg
 import (
 	"crypto/x509"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -20,6 +21,9 @@ type Trust struct {
 	maps   []*Server
 	rules  []*Effective
 	byName map[string]*Effective
+
+	local  contents
+	signed *Signed // nil if there is none under local
 }
 
 // An Effective is a rule as it applies to one of its names, with all that it
@@ -49,19 +53,40 @@ func (p *Package) Compile() (*Trust, error) {
 	if p == nil {
 		return nil, errors.New("trust package: the package is nil")
 	}
-	t := &Trust{byName: map[string]*Effective{}}
-	var err error
-	if t.cas, err = compileCAs(p.CAs); err != nil {
+	local, signed, err := p.gather()
+	if err != nil {
 		return nil, err
 	}
-	if t.maps, err = compileMaps(p.Maps); err != nil {
+	return compile(local, signed)
+}
+
+func compile(local contents, signed *Signed) (_ *Trust, err error) {
+	t := &Trust{byName: map[string]*Effective{}, local: local, signed: signed}
+	all := t.contents()
+	if t.cas, err = compileCAs(all.cas); err != nil {
 		return nil, err
 	}
-	if err := t.compileRules(p.Rules); err != nil {
+	if t.maps, err = compileMaps(all.maps); err != nil {
+		return nil, err
+	}
+	if err := t.compileRules(all.levels); err != nil {
 		return nil, err
 	}
 	return t, nil
 }
+
+func (t *Trust) contents() contents {
+	if t.signed == nil {
+		return t.local
+	}
+	return t.local.over(t.signed.contents)
+}
+
+// Signed returns the signed package at the bottom of this one, or nil.
+func (t *Trust) Signed() *Signed { return t.signed }
+
+// Rebase returns the same local changes, laid over another signed package.
+func (t *Trust) Rebase(s *Signed) (*Trust, error) { return compile(t.local, s) }
 
 // RuleFor returns the most specific rule for a name, or nil if it has none. The
 // name must be in lower case, with A-labels and without a trailing dot.
@@ -90,3 +115,7 @@ func (t *Trust) CAName(key policy.KeyHash) string { return t.cas.names[key] }
 // CACertificate returns a certificate for a key of one of the package's CAs, or
 // nil if neither the package nor Mozilla's roots have one.
 func (t *Trust) CACertificate(key policy.KeyHash) *x509.Certificate { return t.cas.certificates[key] }
+
+// CAs returns the CAs of the package and its bases, with their files read into
+// Certificates.
+func (t *Trust) CAs() map[string]CA { return maps.Clone(t.contents().cas) }

@@ -38,6 +38,9 @@ func (v Value) Failf(format string, args ...any) {
 // IsNull reports whether nothing was written, as after "maps:" alone.
 func (v Value) IsNull() bool { return isNull(v.node) }
 
+// HasFields reports whether the value is a mapping.
+func (v Value) HasFields() bool { return v.node.Kind == yaml.MappingNode }
+
 func (v Value) want(what string) {
 	switch {
 	case v.IsNull():
