@@ -28,6 +28,7 @@ import (
 	"github.com/google/trillian/util/clock"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"k8s.io/klog/v2"
@@ -87,7 +88,11 @@ func startTrillian(t *testing.T) (client trillian.TrillianLogClient, treeID int6
 	rpc := grpc.NewServer(grpc.UnaryInterceptor(func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
 		turn.Lock()
 		defer turn.Unlock()
-		return handle(ctx, request)
+		reply, err := handle(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		return proto.Clone(reply.(proto.Message)), nil // it points into the storage
 	}))
 	trillian.RegisterTrillianLogServer(rpc, backend)
 	var running sync.WaitGroup
