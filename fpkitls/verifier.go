@@ -23,6 +23,7 @@ type Verifier struct {
 	resolver *resolver.Resolver
 	sites    sites
 	tasks    *tasks.Group
+	updater  updater
 
 	closed    atomic.Bool
 	closeOnce sync.Once
@@ -30,7 +31,7 @@ type Verifier struct {
 }
 
 // New returns a Verifier for a trust package. It uses no network until a name
-// with a rule is checked.
+// with a rule is checked, except for [WithUpdates].
 func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 	if pkg == nil {
 		return nil, errors.New("fpki: the trust package is nil")
@@ -54,12 +55,15 @@ func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 	}
 	v.memory = cache.NewMemory(v.dir, v.now, func(name string) cache.Shelf { return v.trust.Load().shelf(name) })
 	v.resolver, err = resolver.New(resolver.Config{
-		DNS: v.settings.resolver, Roots: v.roots, Now: v.now, Dir: v.dir,
+		DNS: v.settings.resolver, QUIC: v.quic, Roots: v.roots, Now: v.now, Dir: v.dir,
 		OnAnswer: v.sites.forgetVerdicts,
 		OnFault:  func(m *trustpkg.Server, name string, err error) { v.emit(MapFault{Map: m.Name, Name: name, Err: err}) },
 	})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("fpki: %w", err), v.dir.Close())
+	}
+	if err := v.startUpdates(); err != nil {
+		return nil, errors.Join(fmt.Errorf("fpki: %w", err), v.Close())
 	}
 	return v, nil
 }

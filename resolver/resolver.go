@@ -31,10 +31,17 @@ const (
 
 var errClosed = errors.New("the resolver is closed")
 
+// A QUICDialer connects to a resolver for DNS over QUIC. Use doq.Dial.
+type QUICDialer = fetch.Dialer
+
+// A QUICConn is what a [QUICDialer] returns.
+type QUICConn = fetch.Conn
+
 // Config is how a Resolver reaches the maps. Its zero value works.
 type Config struct {
-	DNS   string           // the recursive resolver's address; "": the system's
-	Roots *x509.CertPool   // for the maps' own HTTPS; nil: the system's
+	DNS   string           // the recursive resolver, as for fpkitls.WithResolver; "": the system's
+	QUIC  QUICDialer       // nil: a quic:// resolver is an error
+	Roots *x509.CertPool   // for the maps' own HTTPS and an encrypted resolver; nil: the system's
 	Now   func() time.Time // nil: time.Now
 	Dir   *cache.Dir       // nil: nothing outlives the process
 
@@ -64,7 +71,7 @@ func New(config Config) (*Resolver, error) {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
-	dns, err := fetch.NewDNSClient(config.DNS)
+	dns, err := fetch.NewDNSClient(fetch.DNSConfig{Addr: config.DNS, Roots: config.Roots, Now: config.Now, QUIC: config.QUIC})
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/resolver/doq"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -30,7 +31,7 @@ func newClient(cmd *cobra.Command, out *output) *client {
 	c, flags := &client{out: out}, cmd.Flags()
 	flags.StringVar(&c.path, "trust", "", "the trust package, a YAML or JSON `FILE` (required)")
 	c.roots = cli.RootsFlag(flags, "trust the roots in this `FILE`, and not the system's")
-	flags.StringVar(&c.dns, "resolver", "", "ask the maps through the DNS resolver at this `ADDR`, and not the system's")
+	flags.StringVar(&c.dns, "resolver", "", "ask the maps through the DNS resolver at this `ADDR`, and not the system's; tls://, https:// or quic:// before it encrypts")
 	flags.StringVar(&c.cacheAt, "cache", "", "keep answers and memory in this `DIR`; without it nothing is kept")
 	c.clock = cli.AtFlag(flags)
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return c.load(cmd) }
@@ -58,7 +59,7 @@ func (c *client) load(cmd *cobra.Command) (err error) {
 // them have been given by the time that it returns.
 func (c *client) withVerifier(use func(*fpkitls.Verifier) error) error {
 	v, err := fpkitls.New(c.pkg,
-		fpkitls.WithRoots(c.roots.Pool()), fpkitls.WithResolver(c.dns),
+		fpkitls.WithRoots(c.roots.Pool()), fpkitls.WithResolver(c.dns), fpkitls.WithDNSOverQUIC(doq.Dial),
 		fpkitls.WithCacheDir(c.cacheAt), fpkitls.WithClock(c.clock.Now),
 		fpkitls.WithEvents(c.onEvent))
 	if err != nil {
@@ -70,7 +71,7 @@ func (c *client) withVerifier(use func(*fpkitls.Verifier) error) error {
 
 // withResolver is withVerifier for a command that reads the maps itself.
 func (c *client) withResolver(use func(*resolver.Resolver)) (err error) {
-	config := resolver.Config{DNS: c.dns, Roots: c.roots.Pool(), Now: c.clock.Now,
+	config := resolver.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now,
 		OnFault: func(m *trustpkg.Server, name string, err error) {
 			c.onEvent(fpkitls.MapFault{Map: m.Name, Name: name, Err: err})
 		}}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -37,7 +38,7 @@ const unboundConf = `server:
 	incoming-num-tcp: 100
 	outgoing-num-tcp: 100
 	infra-cache-min-rtt: 1000 # a busy machine is not a dead server
-	local-zone: "." refuse
+%[6]s	local-zone: "." refuse
 	local-zone: "%[3]s." transparent
 stub-zone:
 	name: "%[3]s."
@@ -52,6 +53,24 @@ stub-zone:
 // authoritativeAddr, with strict QNAME minimisation and case randomisation.
 func Unbound(tb testing.TB, zone, authoritativeAddr string) (addr string) {
 	tb.Helper()
+	return unbound(tb, zone, authoritativeAddr, func(string, int) string { return "" })
+}
+
+// EncryptedUnbound is Unbound for DNS over TLS or HTTPS, as scheme is "tls" or
+// "https". The path for HTTPS is /dns-query.
+func EncryptedUnbound(tb testing.TB, zone, authoritativeAddr, scheme string, chainPEM, keyPEM []byte) (addr string) {
+	tb.Helper()
+	return unbound(tb, zone, authoritativeAddr, func(dir string, port int) string {
+		path := filepath.Join(dir, "server.pem")
+		if err := os.WriteFile(path, slices.Concat(chainPEM, keyPEM), 0o600); err != nil {
+			tb.Fatal(err)
+		}
+		return fmt.Sprintf("\t%s-port: %d\n\ttls-service-pem: %[3]q\n\ttls-service-key: %[3]q\n", scheme, port, path)
+	})
+}
+
+func unbound(tb testing.TB, zone, authoritativeAddr string, moreConf func(dir string, port int) string) (addr string) {
+	tb.Helper()
 	program := Program(tb, "unbound")
 	stub, err := netip.ParseAddrPort(authoritativeAddr)
 	if err != nil || !stub.Addr().Is4() || !stub.Addr().IsLoopback() {
@@ -60,7 +79,7 @@ func Unbound(tb testing.TB, zone, authoritativeAddr string) (addr string) {
 	var log string
 	for range 5 { // another process may take the port first
 		dir, port := tb.TempDir(), freePort(tb)
-		conf := fmt.Sprintf(unboundConf, port, dir, strings.TrimSuffix(zone, "."), stub.Addr(), stub.Port())
+		conf := fmt.Sprintf(unboundConf, port, dir, strings.TrimSuffix(zone, "."), stub.Addr(), stub.Port(), moreConf(dir, port))
 		var up bool
 		if up, log = startUnbound(tb, program, dir, conf); up {
 			return fmt.Sprintf("127.0.0.1:%d", port)

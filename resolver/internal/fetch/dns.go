@@ -2,14 +2,11 @@ package fetch
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
-	"net"
-	"net/netip"
-	"strconv"
-	"strings"
+	"time"
 
-	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/tasks"
 )
@@ -27,39 +24,33 @@ type DNSClient struct {
 	tasks    *tasks.Group
 }
 
-// NewDNSClient returns a client of the resolver at "host" or "host:port", or of
-// the system's if addr is empty. It reads and dials nothing before the first lookup.
-func NewDNSClient(addr string) (*DNSClient, error) {
-	c := &DNSClient{tasks: tasks.New()}
-	if addr == "" {
-		c.resolver = &system{conf: resolvConf, port: dnsPort, tasks: c.tasks}
-		return c, nil
-	}
-	hostPort, err := parseAddr(addr)
-	if err != nil {
-		return nil, fmt.Errorf("bad resolver %.300q: %w", addr, err)
-	}
-	c.resolver = newPlain(hostPort, c.tasks)
-	return c, nil
+// A DNSConfig says which resolver to ask.
+type DNSConfig struct {
+	// Addr is HOST[:PORT] or SCHEME://HOST[:PORT][/PATH][#NAME], where the scheme is
+	// tls, https or quic. Empty stands for the system's resolver.
+	Addr  string
+	Roots *x509.CertPool   // for the resolver's certificate; nil: the system's
+	Now   func() time.Time // nil: time.Now
+	QUIC  Dialer           // nil: a quic:// address is an error
 }
 
-func parseAddr(addr string) (string, error) {
-	if strings.Contains(addr, "/") {
-		return "", errors.New("want HOST or HOST:PORT")
+// NewDNSClient returns a client that reads and dials nothing before the first lookup.
+func NewDNSClient(config DNSConfig) (*DNSClient, error) {
+	c := &DNSClient{tasks: tasks.New()}
+	if config.Addr == "" {
+		c.resolver = &system{list: systemServers, port: dnsPort, tasks: c.tasks}
+		return c, nil
 	}
-	host, port, err := net.SplitHostPort(addr)
+	addr, err := parseAddress(config.Addr)
+	if err == nil && addr.scheme == "" {
+		c.resolver = newPlain(addr.hostPort, c.tasks)
+	} else if err == nil {
+		c.resolver, err = newEncrypted(addr, config, c.tasks)
+	}
 	if err != nil {
-		host, port = strings.TrimSuffix(strings.TrimPrefix(addr, "["), "]"), dnsPort
+		return nil, fmt.Errorf("bad resolver %.300q: %w", config.Addr, err)
 	}
-	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
-		return "", errors.New("the port is not a number from 1 to 65535")
-	}
-	if _, err := netip.ParseAddr(host); err != nil {
-		if host, err = names.Normalize(host); err != nil {
-			return "", err
-		}
-	}
-	return net.JoinHostPort(host, port), nil
+	return c, nil
 }
 
 // Close ends the lookups under way and closes the client's connections.

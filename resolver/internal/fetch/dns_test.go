@@ -20,7 +20,7 @@ const testZone = "map.example.net"
 
 func dnsClient(t *testing.T, addr string) *DNSClient {
 	t.Helper()
-	c, err := NewDNSClient(addr)
+	c, err := NewDNSClient(DNSConfig{Addr: addr})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -192,7 +192,7 @@ func TestDeadConnectionIsReplaced(t *testing.T) {
 		}
 	}))
 	wantOK(t, NewDNS(c, testZone))
-	dead.Store(waitForStream(t, c).stream.conn.LocalAddr().String())
+	dead.Store(waitForStream(t, c).carrier.(*stream).conn.LocalAddr().String())
 	wantOK(t, NewDNS(c, testZone))
 }
 
@@ -252,15 +252,7 @@ func TestLookupEndsWithContextOrClient(t *testing.T) {
 	wantError(t, err, "no reply in time")
 }
 
-func TestResolverAddress(t *testing.T) {
-	for addr, want := range map[string]string{
-		"127.0.0.1": "127.0.0.1:53", "::1": "[::1]:53", "[::1]": "[::1]:53", "[::1]:5353": "[::1]:5353", "LocalHost:1": "localhost:1",
-		"tls://127.0.0.1": "", ":53": "", "127.0.0.1:": "", "127.0.0.1:0": "", "127.0.0.1:65536": "", "a b": "",
-	} {
-		if got, err := parseAddr(addr); got != want || (err == nil) != (want != "") {
-			t.Errorf("%q: got %q, %v", addr, got, err)
-		}
-	}
+func TestBadZone(t *testing.T) {
 	wantFailure(t, NewDNS(dnsClient(t, "127.0.0.1:1"), "a..b"), "example.com", "bad zone")
 }
 
@@ -269,12 +261,13 @@ func TestListedResolvers(t *testing.T) {
 	addr := serveDNS(t, good, nil)
 	_, port, _ := net.SplitHostPort(addr)
 	c := dnsClient(t, addr)
-	s := &system{conf: filepath.Join(t.TempDir(), "resolv.conf"), port: port, tasks: c.tasks}
+	conf := filepath.Join(t.TempDir(), "resolv.conf")
+	s := &system{list: func() ([]string, error) { return confServers(conf) }, port: port, tasks: c.tasks}
 	c.resolver = s
 	w := NewDNS(c, testZone)
 	list := func(text string) {
-		if s.read = (time.Time{}); os.WriteFile(s.conf, []byte(text), 0o600) != nil {
-			t.Fatal("cannot write", s.conf)
+		if s.read = (time.Time{}); os.WriteFile(conf, []byte(text), 0o600) != nil {
+			t.Fatal("cannot write", conf)
 		}
 	}
 	wantFailure(t, w, "example.com", "cannot find the system's resolver")
@@ -290,6 +283,15 @@ func TestListedResolvers(t *testing.T) {
 	if wantOK(t, w); s.servers[0] != working {
 		t.Error("the silent server is still asked first")
 	}
+	refusing := replying(func(m *dns.Msg) { m.Rcode = dns.RcodeRefused })
+	s.servers = slices.Insert(s.servers, 0, newPlain(serveDNS(t, refusing, nil), c.tasks))
+	if wantOK(t, w); s.servers[0] != working {
+		t.Error("the refusing server is still asked first")
+	}
+
+	s.port = func() string { _, port, _ := net.SplitHostPort(serveDNS(t, refusing, nil)); return port }()
+	list("nameserver 127.0.0.1\nnameserver 127.0.0.1\n") // another network
+	wantFailure(t, w, "example.com", "REFUSED")
 }
 
 func FuzzReply(f *testing.F) {

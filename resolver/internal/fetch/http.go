@@ -29,21 +29,25 @@ const (
 // time.Now. Call CloseIdleConnections when done with it.
 func NewHTTPClient(roots *x509.CertPool, now func() time.Time) *http.Client {
 	return &http.Client{
-		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
-			DialContext:            (&net.Dialer{Timeout: dialTimeout}).DialContext,
-			TLSClientConfig:        &tls.Config{RootCAs: roots, Time: now},
-			TLSHandshakeTimeout:    dialTimeout,
-			ForceAttemptHTTP2:      true,
-			DisableCompression:     true,
-			MaxResponseHeaderBytes: maxHeaders,
-			MaxIdleConnsPerHost:    8,
-			IdleConnTimeout:        90 * time.Second,
-			// Without pings, a connection that died in silence would take every lookup.
-			HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second},
-		},
+		Transport:     newTransport(&tls.Config{RootCAs: roots, Time: now}),
 		CheckRedirect: checkRedirect,
 		Timeout:       maxWait,
+	}
+}
+
+func newTransport(config *tls.Config) *http.Transport {
+	return &http.Transport{
+		Proxy:                  http.ProxyFromEnvironment,
+		DialContext:            (&net.Dialer{Timeout: dialTimeout}).DialContext,
+		TLSClientConfig:        config,
+		TLSHandshakeTimeout:    dialTimeout,
+		ForceAttemptHTTP2:      true,
+		DisableCompression:     true,
+		MaxResponseHeaderBytes: maxHeaders,
+		MaxIdleConnsPerHost:    8,
+		IdleConnTimeout:        90 * time.Second,
+		// Without pings, a connection that died in silence would take every lookup.
+		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second},
 	}
 }
 
@@ -96,5 +100,9 @@ func statusError(resp *http.Response) error {
 	if err := route.ParseNotice(body); err != nil {
 		return err
 	}
-	return errors.New(strings.TrimSpace(fmt.Sprintf("HTTP status %d %s", resp.StatusCode, http.StatusText(resp.StatusCode))))
+	return errors.New(statusText(resp.StatusCode))
+}
+
+func statusText(code int) string {
+	return strings.TrimSpace(fmt.Sprintf("HTTP status %d %s", code, http.StatusText(code)))
 }

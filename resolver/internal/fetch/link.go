@@ -2,7 +2,6 @@ package fetch
 
 import (
 	"context"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -10,11 +9,23 @@ import (
 	"github.com/fpki-go/fpki/internal/tasks"
 )
 
-// A link keeps one stream to a server, and dials again once that has ended.
+// A carrier is one connection, which takes many questions at once.
+type carrier interface {
+	exchanger
+	// usable reports whether it takes new questions.
+	usable() bool
+	// run serves the connection until that or ctx ends, and leaves it closed.
+	run(ctx context.Context)
+	// close makes run return.
+	close()
+}
+
+// A link keeps one connection to a server, and dials again once that has ended.
 type link struct {
-	dial  func(context.Context) (net.Conn, error)
+	dial  func(context.Context) (carrier, error)
+	wait  time.Duration // the least patience
 	tasks *tasks.Group
-	// doubted is set from when the open stream lets a question down until one is
+	// doubted is set from when the open connection lets a question down until one is
 	// answered on it. Some resolvers take connections and serve only UDP.
 	doubted atomic.Bool
 
@@ -25,8 +36,8 @@ type link struct {
 // An attempt is one dial. Its fields are set before done is closed.
 type attempt struct {
 	done     chan struct{}
-	stream   *stream
-	patience time.Duration // after which silence on the stream is suspect
+	carrier  carrier
+	patience time.Duration // after which silence on the connection is suspect
 	err      error
 }
 
@@ -39,9 +50,9 @@ func (a *attempt) finished() bool {
 	}
 }
 
-func (a *attempt) usable() bool { return a.finished() && a.err == nil && a.stream.usable() }
+func (a *attempt) usable() bool { return a.finished() && a.err == nil && a.carrier.usable() }
 
-// open returns the latest attempt if its stream can take a question now.
+// open returns the latest attempt if its connection can take a question now.
 func (l *link) open() *attempt {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -51,7 +62,7 @@ func (l *link) open() *attempt {
 	return l.latest
 }
 
-// prepare starts to dial, unless a stream is open or about to be.
+// prepare starts to dial, unless a connection is open or about to be.
 func (l *link) prepare() *attempt {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -76,12 +87,12 @@ func (l *link) run(ctx context.Context, a *attempt) {
 		close(a.done)
 		return
 	}
-	a.stream, a.patience = newStream(conn), firstWait+2*time.Since(start)
+	a.carrier, a.patience = conn, l.wait+2*time.Since(start)
 	close(a.done)
-	a.stream.read(ctx)
+	a.carrier.run(ctx)
 }
 
-// tryOpen asks on the open stream, if there is one. It does not wait long, since a
+// tryOpen asks on the open connection, if there is one. It does not wait long, since a
 // connection may die in silence, as when a laptop changes networks.
 func (l *link) tryOpen(ctx context.Context, q query) (reply []byte, ok bool) {
 	a := l.open()
@@ -90,14 +101,14 @@ func (l *link) tryOpen(ctx context.Context, q query) (reply []byte, ok bool) {
 	}
 	try, cancel := context.WithTimeout(ctx, a.patience)
 	defer cancel()
-	reply, err := a.stream.exchange(try, q)
+	reply, err := a.carrier.exchange(try, q)
 	if ok = err == nil && served(reply); !ok && ctx.Err() == nil {
 		l.doubted.Store(true)
 	}
 	return reply, ok
 }
 
-// exchange asks on the stream, once it is open. A server may close a stream just
+// exchange asks on the connection, once it is open. A server may close a connection just
 // as a question goes out, or after each reply, so there is a second try, and that
 // has a connection to itself.
 func (l *link) exchange(ctx context.Context, q query) ([]byte, error) {
@@ -113,18 +124,19 @@ func (l *link) exchange(ctx context.Context, q query) ([]byte, error) {
 	if a.err != nil {
 		return nil, a.err
 	}
-	reply, err := a.stream.exchange(ctx, q)
-	if err == nil || ctx.Err() != nil {
+	reply, err := a.carrier.exchange(ctx, q)
+	if err == nil || ctx.Err() != nil || isRejection(err) {
 		l.doubted.Store(err != nil || !served(reply))
 		return reply, err
 	}
-	conn, err := l.dial(ctx)
+	own, err := l.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
-	defer conn.Close()
-	own := newStream(conn)
-	if !l.tasks.Go(own.read) {
+	defer own.close()
+	if !l.tasks.Go(own.run) {
+		own.close()
+		own.run(ctx)
 		return nil, errClosed
 	}
 	return own.exchange(ctx, q)

@@ -1,8 +1,10 @@
 package fetch
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"golang.org/x/net/dns/dnsmessage"
@@ -34,6 +36,18 @@ func newQuery(name string) (query, error) {
 		return query{}, fmt.Errorf("cannot ask for %s: %w", name, err)
 	}
 	return q, nil
+}
+
+// padded returns the query with EDNS padding up to a multiple of 128 bytes (RFC
+// 8467), so that its size tells little about the name once it is encrypted.
+func (q query) padded() query {
+	const block, paddingOption, optionHeader = 128, 12, 4
+	fill := (block - (len(q.packed)+optionHeader)%block) % block
+	b := slices.Clone(q.packed[:len(q.packed)-2]) // it ends with the length of an empty OPT record
+	for _, field := range []int{optionHeader + fill, paddingOption, fill} {
+		b = binary.BigEndian.AppendUint16(b, uint16(field))
+	}
+	return query{q.name, append(b, make([]byte, fill)...)}
 }
 
 // append appends the query to b under an ID.

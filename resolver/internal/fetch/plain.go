@@ -36,8 +36,8 @@ type plain struct {
 }
 
 func newPlain(addr string, tasks *tasks.Group) *plain {
-	return &plain{addr: addr, tcp: &link{tasks: tasks, dial: func(ctx context.Context) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "tcp", addr)
+	return &plain{addr: addr, tcp: &link{tasks: tasks, wait: firstWait, dial: func(ctx context.Context) (carrier, error) {
+		return asStream(new(net.Dialer).DialContext(ctx, "tcp", addr))
 	}}}
 }
 

@@ -13,11 +13,13 @@ import (
 )
 
 const (
-	// idleTime is how long a stream outlives its last question.
+	// idleTime is how long a connection outlives its last question.
 	idleTime = 2 * time.Minute
 	// maxPending keeps a free ID easy to find.
 	maxPending = 4096
 )
+
+const errBusy = rejection("too many questions are under way")
 
 // A stream carries many questions at once over one connection, with replies in
 // any order (RFC 7766).
@@ -38,10 +40,15 @@ type pendingQuery struct {
 	reply chan []byte
 }
 
-func newStream(conn net.Conn) *stream {
-	_ = conn.SetReadDeadline(time.Now().Add(idleTime)) // read reports a closed connection
-	return &stream{conn: conn, writing: make(chan struct{}, 1), ended: make(chan struct{}), pending: map[uint16]pendingQuery{}}
+func asStream(conn net.Conn, err error) (carrier, error) {
+	if err != nil {
+		return nil, err
+	}
+	_ = conn.SetReadDeadline(time.Now().Add(idleTime)) // run reports a closed connection
+	return &stream{conn: conn, writing: make(chan struct{}, 1), ended: make(chan struct{}), pending: map[uint16]pendingQuery{}}, nil
 }
+
+func (s *stream) close() { s.conn.Close() }
 
 func (s *stream) usable() bool {
 	s.mu.Lock()
@@ -49,8 +56,8 @@ func (s *stream) usable() bool {
 	return !s.retired
 }
 
-// read hands out replies until the connection or ctx ends.
-func (s *stream) read(ctx context.Context) {
+// run hands out replies until the connection or ctx ends.
+func (s *stream) run(ctx context.Context) {
 	defer context.AfterFunc(ctx, func() { s.conn.Close() })()
 	s.err = s.readReplies()
 	s.mu.Lock()
@@ -107,7 +114,7 @@ func (s *stream) exchange(ctx context.Context, q query) ([]byte, error) {
 	s.mu.Lock()
 	if len(s.pending) >= maxPending {
 		s.mu.Unlock()
-		return nil, errors.New("too many questions are under way")
+		return nil, errBusy
 	}
 	id, before := uint16(rand.Uint32()), s.replies
 	for s.pending[id].reply != nil {

@@ -5,10 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
-	"os"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -16,20 +13,19 @@ import (
 )
 
 const (
-	resolvConf = "/etc/resolv.conf"
-	dnsPort    = "53"
+	dnsPort = "53"
 
-	maxServers = 3 // as many as the C library uses
 	// rereadAfter lets a long-running app follow its machine to another network.
 	rereadAfter = 5 * time.Second
 	// serverWait is how long a server has before the next one is asked.
 	serverWait = time.Second
 )
 
-// system exchanges messages with the servers that resolv.conf lists.
+// system exchanges messages with the servers that the system lists.
 type system struct {
-	conf, port string
-	tasks      *tasks.Group
+	list  func() ([]string, error) // at least one host, or an error
+	port  string
+	tasks *tasks.Group
 
 	mu      sync.Mutex
 	read    time.Time
@@ -47,7 +43,7 @@ func (s *system) exchange(ctx context.Context, q query) (reply []byte, err error
 		turn, cancel := context.WithTimeout(ctx, wait)
 		reply, err = server.exchange(turn, q)
 		cancel()
-		if err == nil || errors.Is(ctx.Err(), context.Canceled) {
+		if err == nil && served(reply) || errors.Is(ctx.Err(), context.Canceled) {
 			break
 		}
 		if s.demote(server); ctx.Err() != nil {
@@ -65,8 +61,8 @@ func (s *system) demote(server *plain) {
 	}
 }
 
-// current returns the servers to ask. While the file is being rewritten, the last
-// good list stands.
+// current returns the servers to ask. While the system lists none, as between two
+// networks, the last good list stands.
 func (s *system) current() ([]*plain, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -74,9 +70,8 @@ func (s *system) current() ([]*plain, error) {
 		return s.servers, nil
 	}
 	s.read = time.Now()
-	text, err := os.ReadFile(s.conf)
-	listed := nameServers(string(text))
-	if len(listed) > 0 && !slices.Equal(listed, s.listed) {
+	listed, err := s.list()
+	if err == nil && !slices.Equal(listed, s.listed) {
 		s.listed, s.servers = listed, nil
 		for _, host := range listed {
 			s.servers = append(s.servers, newPlain(net.JoinHostPort(host, s.port), s.tasks))
@@ -85,21 +80,5 @@ func (s *system) current() ([]*plain, error) {
 	if s.servers != nil {
 		return s.servers, nil
 	}
-	if err == nil {
-		err = fmt.Errorf("%s lists none", s.conf)
-	}
 	return nil, fmt.Errorf("cannot find the system's resolver: %w", err)
-}
-
-func nameServers(conf string) (hosts []string) {
-	for line := range strings.Lines(conf) {
-		fields := strings.Fields(line)
-		if len(fields) < 2 || fields[0] != "nameserver" || len(hosts) == maxServers {
-			continue
-		}
-		if _, err := netip.ParseAddr(fields[1]); err == nil {
-			hosts = append(hosts, fields[1])
-		}
-	}
-	return hosts
 }
