@@ -20,7 +20,9 @@ import (
 // the time that ctx has left, so that soft fail leaves time to go on. If ctx ends
 // during the wait, it returns ctx's error and no verdict.
 func (v *Verifier) CheckConnection(ctx context.Context, cs tls.ConnectionState) (Verdict, error) {
-	verdict, _, err := v.connection(ctx, &cs)
+	s := v.trust.Load().subject(cs.ServerName)
+	s.staple = v.newStaple(s, cs.PeerCertificates)
+	verdict, _, err := v.connection(ctx, s, &cs)
 	if err != nil {
 		return Verdict{}, err
 	}
@@ -31,7 +33,7 @@ func (v *Verifier) CheckConnection(ctx context.Context, cs tls.ConnectionState) 
 // further request. It takes well under a microsecond while the verdict stands,
 // and passes on an event only if that has changed.
 func (v *Verifier) Recheck(ctx context.Context, cs *tls.ConnectionState) (Verdict, error) {
-	verdict, changed, err := v.connection(ctx, cs)
+	verdict, changed, err := v.connection(ctx, v.trust.Load().subject(cs.ServerName), cs)
 	switch {
 	case err != nil:
 		return Verdict{}, err
@@ -41,8 +43,8 @@ func (v *Verifier) Recheck(ctx context.Context, cs *tls.ConnectionState) (Verdic
 	return verdict, verdict.err()
 }
 
-func (v *Verifier) connection(ctx context.Context, cs *tls.ConnectionState) (verdict Verdict, changed bool, err error) {
-	verdict, changed, err = v.judgeChains(ctx, v.trust.Load().subject(cs.ServerName), cs.VerifiedChains)
+func (v *Verifier) connection(ctx context.Context, s subject, cs *tls.ConnectionState) (verdict Verdict, changed bool, err error) {
+	verdict, changed, err = v.judgeChains(ctx, s, cs.VerifiedChains)
 	verdict.Resumed = cs.DidResume
 	if len(cs.PeerCertificates) > 0 {
 		verdict.Certificate = cs.PeerCertificates[0]
@@ -59,16 +61,20 @@ func (v *Verifier) CheckChain(ctx context.Context, name string, chain []*x509.Ce
 		return Verdict{}, errors.New("fpki: a check takes a name and at least one certificate")
 	}
 	s := v.trust.Load().subject(name)
-	opts := x509.VerifyOptions{DNSName: s.name, Roots: v.roots, CurrentTime: v.now(), Intermediates: x509.NewCertPool()}
-	for _, c := range chain[1:] {
-		opts.Intermediates.AddCert(c)
-	}
-	verified, err := chain[0].Verify(opts)
+	verified, err := v.validate(s, chain)
 	if err != nil {
 		refusal := v.refuseChain(s, chain, err, err)
 		return refusal.Verdict, refusal
 	}
 	return v.CheckConnection(ctx, tls.ConnectionState{ServerName: s.name, PeerCertificates: chain, VerifiedChains: verified})
+}
+
+func (v *Verifier) validate(s subject, chain []*x509.Certificate) ([][]*x509.Certificate, error) {
+	opts := x509.VerifyOptions{DNSName: s.name, Roots: v.roots, CurrentTime: v.now(), Intermediates: x509.NewCertPool()}
+	for _, c := range chain[1:] {
+		opts.Intermediates.AddCert(c)
+	}
+	return chain[0].Verify(opts)
 }
 
 // Explain turns a handshake's failure in ordinary validation, which comes before

@@ -1,6 +1,6 @@
 package fpkitls
 
-// An Event is a [Verdict], a [MapFault] or a [CacheFault]; later releases may add
+// An Event is a [Verdict], a [MapFault], a [CacheFault] or a [StapleFault]; later releases may add
 // kinds. A Verdict is passed on for each handshake and each request in the clear,
 // and when the verdict on an open connection has changed.
 type Event interface {
@@ -23,9 +23,19 @@ type CacheFault struct {
 	Err  error
 }
 
-func (Verdict) event()    {}
-func (MapFault) event()   {}
-func (CacheFault) event() {}
+// A StapleFault is a staple that a server could not renew, or one that will not
+// serve its clients well.
+type StapleFault struct {
+	Name string
+	Err  error
+}
+
+func (f StapleFault) String() string { return f.Err.Error() }
+
+func (StapleFault) event() {}
+func (Verdict) event()     {}
+func (MapFault) event()    {}
+func (CacheFault) event()  {}
 
 func (f MapFault) String() string {
 	return "map " + f.Map + ", asked about " + f.Name + ": " + f.Err.Error()

@@ -1,6 +1,7 @@
 package fpkitls
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"slices"
@@ -25,7 +26,7 @@ const retryAfter = 5 * time.Second
 func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.Certificate) (_ Verdict, changed bool, err error) {
 	var last *judged
 	if s.rule != nil && len(chains) > 0 {
-		if last = v.standing(s, chains, nil); last != nil && last.stands(ctx, v, s) {
+		if last = v.standing(s, chains, nil); last != nil && s.staple == nil && last.stands(ctx, v, s) {
 			return last.verdict, false, nil
 		}
 	}
@@ -82,9 +83,10 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 	in := verdict.Input{Name: s.name, Rule: s.rule, Trust: s.trust.Trust, Chains: chains}
 	in.Memory, in.Lost = v.recall(path)
 	wait := patience(ctx, s.rule)
-	set := v.resolver.Gather(ctx, resolver.Query{Name: s.name, Rule: s.rule, Reuse: reuse, Wait: wait,
+	set := v.resolver.Gather(ctx, resolver.Query{Name: s.name, Rule: s.rule, Staple: s.staple, Reuse: reuse, Wait: wait,
 		Read: func(set *evidence.Set) evidence.Reading {
 			in.Now, in.Evidence = v.now(), set
+			in.Lost = cmp.Or(in.Lost, s.trust.Signed().CheckExpiry(in.Now))
 			h.Result = judge(&in)
 			return h.Reading
 		}})
@@ -97,6 +99,7 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 		return nil, ctx.Err()
 	}
 	h.schedule(s.rule, set, in.Now, wait)
+	h.endAtExpiry(s.trust.Signed(), in.Now)
 	return h, nil
 }
 

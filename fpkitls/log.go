@@ -16,8 +16,9 @@ const (
 
 // LogEvents returns a handler for [WithEvents] that writes to a logger, or to
 // slog's default if that is nil. A refusal or a cache fault is an error; an
-// unchecked connection, a refusal under report_only, a verdict with warnings and
-// a map fault are warnings; the rest is for debugging.
+// unchecked connection, a refusal under report_only, a verdict with warnings, a
+// map fault and a failed update are warnings; a new trust package is information;
+// the rest is for debugging.
 //
 // It does not repeat itself. A verdict is logged once an hour for a name and a
 // certificate, and a fault once an hour for a map, with the number left out.
@@ -101,6 +102,13 @@ func classify(e Event) (slog.Level, eventKind) {
 		return level, kind
 	case MapFault:
 		return slog.LevelWarn, eventKind{message: "fpki: map fault", name: e.Map}
+	case StapleFault:
+		return slog.LevelWarn, eventKind{message: "fpki: staple fault", name: e.Name}
+	case TrustUpdate:
+		if e.Err != nil {
+			return slog.LevelWarn, eventKind{message: "fpki: trust package not updated", name: e.Source}
+		}
+		return slog.LevelInfo, eventKind{message: "fpki: trust package updated", name: e.String()}
 	case CacheFault:
 		return slog.LevelError, eventKind{message: "fpki: cache fault", name: e.Name}
 	}
@@ -126,6 +134,15 @@ func attributes(e Event) (attrs []slog.Attr) {
 		add("map", e.Map)
 		add("name", e.Name)
 		add("error", e.Err.Error())
+	case StapleFault:
+		add("name", e.Name)
+		add("error", e.Err.Error())
+	case TrustUpdate:
+		add("source", e.Source)
+		attrs = append(attrs, slog.Uint64("serial", e.Serial), slog.Time("expires", e.Expires))
+		if e.Err != nil {
+			add("error", e.Err.Error())
+		}
 	case CacheFault:
 		add("name", e.Name)
 		add("error", e.Err.Error())

@@ -16,7 +16,7 @@ func refreshAhead(rule *trustpkg.Effective) time.Duration { return rule.Refresh 
 // returns at once. Call it before you dial, and the handshake finds them there.
 func (v *Verifier) Prefetch(name string) {
 	s := v.trust.Load().subject(name)
-	if s.rule == nil || s.rule.Quorum == 0 || s.bad != nil || v.closed.Load() {
+	if s.rule == nil || s.rule.Quorum == 0 || s.bad != nil || v.onDemand || v.closed.Load() {
 		return
 	}
 	site, now := v.sites.get(s.name), v.now()
@@ -49,13 +49,14 @@ func (v *Verifier) planRefresh(s subject, site *site, at time.Time) {
 	if site.timer != nil {
 		site.timer.Stop()
 	}
-	if at.IsZero() || site.removed || v.closed.Load() {
+	if at.IsZero() || site.removed || v.onDemand || v.closed.Load() {
 		site.refresh.Store(nil)
 		return
 	}
 	site.refresh.Store(&at)
+	name := s.name // so that the timer keeps no staple alive
 	site.timer = time.AfterFunc(at.Sub(v.now()), func() {
-		if s := v.trust.Load().subject(s.name); site.wanted.Swap(false) && s.rule != nil {
+		if s := v.trust.Load().subject(name); site.wanted.Swap(false) && s.rule != nil {
 			v.fetchAhead(s, site)
 		}
 	})

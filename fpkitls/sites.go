@@ -22,6 +22,7 @@ type site struct {
 	recent   atomic.Bool               // used since the last sweep
 	wanted   atomic.Bool               // used since the last refresh
 	fetching atomic.Bool
+	staple   atomic.Pointer[[]byte]    // the signature of the last one weighed
 	refresh  atomic.Pointer[time.Time] // when to fetch ahead, on the Verifier's clock
 
 	mu      sync.Mutex // for changes to verdicts, and the rest

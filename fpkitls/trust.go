@@ -7,6 +7,7 @@ import (
 
 	"github.com/fpki-go/fpki/cache"
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/staple"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -58,7 +59,9 @@ type subject struct {
 	trust *trust
 	name  string
 	rule  *trustpkg.Effective // nil if it has none
-	bad   error               // why the name has no plain spelling
+	// staple is one that has come with the connection and has not been weighed yet.
+	staple *staple.Staple
+	bad    error // why the name has no plain spelling
 }
 
 // subject finds a host's plain spelling and its rule. A host that has no such

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/staple"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -15,6 +16,8 @@ import (
 type Query struct {
 	Name string // normalised
 	Rule *trustpkg.Effective
+	// Staple, unless nil, is what the server has sent along.
+	Staple *staple.Staple
 	// Reuse is how long after its fetch a cached answer spares another.
 	Reuse time.Duration
 	// Wait is the longest that Gather waits for the network.
@@ -46,6 +49,7 @@ type gathering struct {
 	parties []*party
 	set     evidence.Set
 	reading evidence.Reading
+	stapled map[wire.Hash][]byte
 	stale   bool // the set has changed since it was read
 }
 
@@ -73,6 +77,7 @@ func (g *gathering) collect(ctx context.Context) {
 	now := g.config.Now()
 	for _, m := range g.Rule.Maps {
 		p := &party{server: m, link: g.link(m), since: g.began}
+		g.adopt(p.link, now)
 		p.health = p.link.health()
 		if a := g.cachedAnswer(p.link, g.Name); a != nil && evidence.CheckAge(&a.Head, now, g.Rule.MaxAge) == nil {
 			if age := now.Sub(a.Fetched); age >= 0 && age < g.Reuse {

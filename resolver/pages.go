@@ -22,7 +22,7 @@ func (g *gathering) findCachedPages() bool {
 		if g.set.Pages[need.Page] != nil {
 			continue
 		}
-		if page := g.cachedPage(need.Page); page != nil {
+		if page := g.pageAtHand(need.Page); page != nil {
 			g.set.Pages[need.Page], g.stale = page, true
 		}
 	}
