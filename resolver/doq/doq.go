@@ -71,6 +71,10 @@ func dialIP(ctx context.Context, addr string, config *tls.Config, silence time.D
 	})
 	if err != nil {
 		c.Close()
+		// quic-go's errors all pass for net.ErrClosed, which would hide the cause.
+		if errors.Is(err, net.ErrClosed) {
+			err = errors.New(err.Error())
+		}
 		return nil, err
 	}
 	return c, nil
