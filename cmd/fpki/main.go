@@ -32,7 +32,8 @@ the maps could not be reached.`,
   fpki get --trust trust.yaml https://api.example.com/`,
 	}
 	out.attach(root)
-	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newCache(out), newDemo(out))
+	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newStaple(out), newCache(out), newDemo(out))
 	root.AddCommand(newTrust(out))
+	root.AddCommand(newPolicy(out))
 	return root
 }
