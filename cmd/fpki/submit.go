@@ -106,23 +106,41 @@ func readCertificates(path string) ([]*x509.Certificate, error) {
 
 // send tells every map and shows how that went. The statement may be nil.
 func (s *submitter) send(ctx context.Context, cert *submit.Certificate, statement *policy.Statement) error {
-	report := submitReport{Submitted: "certificate", Certificate: inventory.Describe(cert.Leaf.Certificate, cert.ID)}
+	report, err := s.deliver(ctx, cert, statement)
+	if err != nil {
+		return err
+	}
+	code, failure := report.conclude(s.path)
+	return s.end(report, report, code, failure)
+}
+
+func (s *submitter) mapClient(r *resolver.Resolver) *submit.Client {
+	return &submit.Client{Resolver: r, Roots: s.roots.Pool(), Now: s.clock.Now, Timeout: s.timeout}
+}
+
+func (s *submitter) deliver(ctx context.Context, cert *submit.Certificate, statement *policy.Statement) (*submitReport, error) {
+	report := &submitReport{Submitted: "certificate", Certificate: inventory.Describe(cert.Leaf.Certificate, cert.ID)}
 	if statement != nil {
 		report.Submitted, report.Signer = statement.Kind.String(), statement.Signer
 	}
 	var sendErr error
 	err := s.withResolver(func(r *resolver.Resolver) {
-		c := submit.Client{Resolver: r, Roots: s.roots.Pool(), Now: s.clock.Now, Timeout: s.timeout}
-		report.Maps, sendErr = c.Send(ctx, s.trust.Maps(), cert, statement)
+		report.Maps, sendErr = s.mapClient(r).Send(ctx, s.trust.Maps(), cert, statement)
 	})
-	if err := errors.Join(err, sendErr); err != nil {
-		return err
+	for _, m := range report.Maps {
+		if m.Revoked {
+			s.out.warn("map " + m.Map + " shows that the certificate is revoked: clients refuse it, and its policies do not count")
+		}
 	}
-	code, failure := report.conclude(s.path)
+	return report, errors.Join(err, sendErr)
+}
+
+// end shows a result, of which report is a part, and exits with code if there is a failure.
+func (s *submitter) end(whole result, report *submitReport, code cli.Code, failure error) error {
 	if report.Warnings = s.out.warned(); failure != nil {
 		report.Error = failure.Error()
 	}
-	if err := s.out.show(&report); err != nil || failure == nil {
+	if err := s.out.show(whole); err != nil || failure == nil {
 		return err
 	}
 	return cli.Exit(code, failure)

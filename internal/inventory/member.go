@@ -17,7 +17,8 @@ type Member struct {
 	OwnerPolicy *OwnerPolicy `json:"owner_policy,omitempty"`
 	Revocations []Revocation `json:"revocations,omitempty"`
 
-	Chain *evidence.Chain `json:"-"` // one that is soundly signed, and in date if any is
+	Chain  *evidence.Chain   `json:"-"` // one that is soundly signed, and in date if any is
+	Chains []*evidence.Chain `json:"-"` // all that are soundly signed
 }
 
 // A Validity says where Input.Now lies among the dates of a member's chain.
@@ -34,6 +35,8 @@ const (
 type OwnerPolicy struct {
 	Sequence uint64         `json:"sequence"`
 	Policy   *policy.Policy `json:"policy"`
+
+	Statement *policy.Statement `json:"-"`
 }
 
 // A Revocation ends a certificate, or only its policies.
@@ -66,7 +69,7 @@ func (r *groupReader) add(m *evidence.Member) {
 		return
 	}
 	c := chains[max(slices.IndexFunc(chains, func(c *evidence.Chain) bool { return c.InDate(r.in.Now) }), 0)]
-	member := Member{Certificate: Describe(c.Leaf.Certificate, c.ID), Validity: InDate, Chain: c}
+	member := Member{Certificate: Describe(c.Leaf.Certificate, c.ID), Validity: InDate, Chain: c, Chains: chains}
 	member.Issuer = c.Label(0) // not a precertificate's signer
 	if r.in.Now.After(c.NotAfter) {
 		member.Validity = Expired
@@ -125,7 +128,7 @@ func (m *Member) hear(s *policy.Statement, chains []*evidence.Chain) error {
 	if s.Kind != policy.OwnerPolicy {
 		m.Revocations = append(m.Revocations, revocation)
 	} else if m.OwnerPolicy == nil || s.Sequence > m.OwnerPolicy.Sequence {
-		m.OwnerPolicy = &OwnerPolicy{Sequence: s.Sequence, Policy: s.Policy}
+		m.OwnerPolicy = &OwnerPolicy{Sequence: s.Sequence, Policy: s.Policy, Statement: s}
 	}
 	return nil
 }

@@ -20,6 +20,7 @@ type Certificate struct {
 
 	chain  [][]byte                  // what is posted
 	above  map[policy.KeyHash][]byte // each key that has signed its way down to the leaf
+	cas    []*x509.Certificate       // with those keys, the issuer first
 	rooted bool                      // a root is among those
 }
 
@@ -63,6 +64,7 @@ func NewCertificate(leaf *x509.Certificate, others []*x509.Certificate, key cryp
 				continue
 			}
 			c.above[policy.HashKey(parent.RawSubjectPublicKeyInfo)] = parent.RawSubjectPublicKeyInfo
+			c.cas = append(c.cas, parent)
 			if issuer == nil {
 				issuer = parent.RawSubjectPublicKeyInfo
 			}

@@ -49,6 +49,33 @@ func (j *job) signedCharter(ctx context.Context, m *trustpkg.Server, claimed *wi
 	return a.Charter.Charter, nil
 }
 
+// Askable returns the names to ask a map about, to learn what it holds at or below
+// the wanted ones: those that its charter covers, and its own that lie below one.
+// Only a signed charter can leave a name out. The map must have a url.
+func (c *Client) Askable(ctx context.Context, m *trustpkg.Server, wanted []string) ([]string, error) {
+	j := &job{Client: c, http: c.newHTTPClient()}
+	defer j.http.CloseIdleConnections()
+	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
+	defer cancel()
+	charter, err := j.fetchCharter(ctx, m)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(wanted, func(name string) bool { return !charter.Covers(name) }) {
+		if charter, err = j.signedCharter(ctx, m, charter); err != nil {
+			return nil, fmt.Errorf("cannot verify its charter: %w", err)
+		}
+	}
+	var found []string
+	for _, name := range slices.Concat(wanted, charter.Names) {
+		below := slices.ContainsFunc(wanted, func(w string) bool { return names.Within(name, w) })
+		if below && charter.Covers(name) && !slices.Contains(found, name) {
+			found = append(found, name)
+		}
+	}
+	return found, nil
+}
+
 // askable returns the name, or one below it if it is a top-level domain.
 func askable(name string) string {
 	if names.Parent(name) == "" {

@@ -46,18 +46,25 @@ func (j *job) ask(ctx context.Context, m *trustpkg.Server, name string, read fun
 	return set.Answers[0], nil
 }
 
+// A proof is what the answer that shows a submission says.
+type proof struct {
+	revision uint64
+	revoked  bool
+}
+
 // awaitProof asks until an answer shows the submission, as a resolver or a CDN may
-// give an earlier one for some seconds. It returns that answer's revision.
-func (j *job) awaitProof(ctx context.Context, m *trustpkg.Server, places []place) (uint64, error) {
+// give an earlier one for some seconds.
+func (j *job) awaitProof(ctx context.Context, m *trustpkg.Server, places []place) (proof, error) {
 	var seen *evidence.Answer
 	for wait, faults := firstPause, 0; ; wait = min(2*wait, lastPause) {
 		var fault error
 		faults++
 		for _, p := range places {
-			var shown bool
+			var shown, revoked bool
 			a, err := j.ask(ctx, m, p.name, func(a *evidence.Answer, have pages) []wire.Hash {
-				s := search{job: j, pages: have}
+				s := search{job: j, pages: have, crl: m.CRL}
 				shown = s.answer(a, p)
+				revoked = s.revoked
 				if shown {
 					return nil
 				}
@@ -68,16 +75,16 @@ func (j *job) awaitProof(ctx context.Context, m *trustpkg.Server, places []place
 				continue
 			}
 			if shown {
-				return a.Head.Revision, nil
+				return proof{a.Head.Revision, revoked}, nil
 			}
 			seen, faults = a, 0
 		}
 		switch {
 		case faults < maxFaults && pause(ctx, wait):
 		case seen == nil || faults == maxFaults:
-			return 0, fmt.Errorf("gives no valid answer: %w", fault)
+			return proof{}, fmt.Errorf("gives no valid answer: %w", fault)
 		default:
-			return 0, fmt.Errorf("its answers do not show it within %v; the last was from revision %d", j.Timeout, seen.Head.Revision)
+			return proof{}, fmt.Errorf("its answers do not show it within %v; the last was from revision %d", j.Timeout, seen.Head.Revision)
 		}
 	}
 }
@@ -87,6 +94,8 @@ type search struct {
 	*job
 	pages   pages
 	missing []wire.Hash
+	crl     bool // the map's word on CRLs counts
+	revoked bool // the member that was found is
 }
 
 func (s *search) answer(a *evidence.Answer, p place) bool {
@@ -117,8 +126,20 @@ func (s *search) row(row *wire.Row) bool {
 }
 
 func (s *search) member(m evidence.Member) bool {
-	return slices.ContainsFunc(m.Chains, func(c *evidence.Chain) bool { return c.ID == s.cert.ID && c.Verify() == nil }) &&
-		(s.statement == nil || slices.ContainsFunc(m.Statements, s.same))
+	i := slices.IndexFunc(m.Chains, func(c *evidence.Chain) bool { return c.ID == s.cert.ID && c.Verify() == nil })
+	if i < 0 || s.statement != nil && !slices.ContainsFunc(m.Statements, s.same) {
+		return false
+	}
+	s.revoked = m.Listed && s.crl || slices.ContainsFunc(m.Statements, func(st *policy.Statement) bool {
+		spki := s.cert.Leaf.RawSubjectPublicKeyInfo
+		for _, c := range m.Chains {
+			if at := slices.Index(c.Keys, st.Signer); at >= 0 {
+				spki = c.SPKI(at)
+			}
+		}
+		return st.Kind == policy.Revocation && st.ID == s.cert.ID && st.Verify(spki) == nil
+	})
+	return true
 }
 
 // same goes by what a statement says, as the map may hold an earlier signature.

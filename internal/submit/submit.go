@@ -39,6 +39,7 @@ type Result struct {
 	Outcome  Outcome `json:"outcome"`
 	Revision uint64  `json:"revision,omitempty"` // of the head that proves it
 	Detail   string  `json:"detail,omitempty"`   // why not; it may hold a map's words, so escape it to print it
+	Revoked  bool    `json:"revoked,omitempty"`  // the proof of a certificate or owner's policy shows the certificate revoked
 }
 
 // A Client submits to maps.
@@ -74,8 +75,8 @@ func (c *Client) Send(ctx context.Context, maps []*trustpkg.Server, cert *Certif
 		telling.Go(func() {
 			ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 			defer cancel()
-			outcome, revision, err := j.tell(ctx, m)
-			if results[i] = (Result{Map: m.Name, Outcome: outcome, Revision: revision}); err != nil {
+			outcome, found, err := j.tell(ctx, m)
+			if results[i] = (Result{Map: m.Name, Outcome: outcome, Revision: found.revision, Revoked: found.revoked}); err != nil {
 				results[i].Detail = err.Error()
 			}
 		})
@@ -95,33 +96,33 @@ func (c *Client) newHTTPClient() *http.Client {
 	}
 }
 
-func (j *job) tell(ctx context.Context, m *trustpkg.Server) (Outcome, uint64, error) {
+func (j *job) tell(ctx context.Context, m *trustpkg.Server) (Outcome, proof, error) {
 	if m.URL == "" {
-		return Skipped, 0, errors.New("it has no url in the trust package")
+		return Skipped, proof{}, errors.New("it has no url in the trust package")
 	}
 	// The charter comes first, so that a private name goes to no map that has no use
 	// for it. An answer about the name would linger in caches, and delay the proof.
 	charter, err := j.fetchCharter(ctx, m)
 	if err != nil {
-		return Unreachable, 0, err
+		return Unreachable, proof{}, err
 	}
 	if j.leftOut(charter) != nil {
 		// Unsigned, it would let anyone on the path keep a revocation from a map unnoticed.
 		if charter, err = j.signedCharter(ctx, m, charter); err != nil {
-			return Unreachable, 0, fmt.Errorf("cannot verify its charter: %w", err)
+			return Unreachable, proof{}, fmt.Errorf("cannot verify its charter: %w", err)
 		}
 		if err := j.leftOut(charter); err != nil {
-			return Skipped, 0, err
+			return Skipped, proof{}, err
 		}
 	}
 	if outcome, err := j.post(ctx, m, route.Submission{Chain: j.cert.chain, Statement: j.statement}); err != nil {
-		return outcome, 0, err
+		return outcome, proof{}, err
 	}
-	revision, err := j.awaitProof(ctx, m, j.places(charter))
+	found, err := j.awaitProof(ctx, m, j.places(charter))
 	if err != nil {
-		return Unproven, 0, fmt.Errorf("it acknowledged, but %w", err)
+		return Unproven, proof{}, fmt.Errorf("it acknowledged, but %w", err)
 	}
-	return Proven, revision, nil
+	return Proven, found, nil
 }
 
 // pause waits, and reports whether there is time left afterwards.
