@@ -43,10 +43,7 @@ func (w *World) NewSite(c *Certificate) *Site {
 
 func (w *World) serve(s *Site, server *http.Server) (addr string) {
 	server.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError) // refused handshakes are the point
-	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		s.requests.Add(1)
-		(*s.handler.Load()).ServeHTTP(w, req)
-	})
+	server.Handler = s
 	listener, done := must(net.Listen("tcp", "127.0.0.1:0")), make(chan struct{})
 	go func() {
 		defer close(done)
@@ -61,6 +58,13 @@ func (w *World) serve(s *Site, server *http.Server) (addr string) {
 		<-done
 	})
 	return listener.Addr().String()
+}
+
+// ServeHTTP counts a request and answers it, so that a server for another
+// protocol can stand in front of the site.
+func (s *Site) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	s.requests.Add(1)
+	(*s.handler.Load()).ServeHTTP(w, req)
 }
 
 // Certificate returns the one that the site presents.

@@ -30,6 +30,13 @@ type Inner interface {
 	CloseIdleConnections()
 }
 
+// A Retirer is an Inner that wants to know when it has been replaced, because its
+// connections have no idle timeout to end them.
+type Retirer interface {
+	// Retire has each connection closed as soon as it carries no request.
+	Retire()
+}
+
 // Config says what a Guard protects.
 type Config struct {
 	Verifier         *fpkitls.Verifier
@@ -83,7 +90,7 @@ func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	resp, again, err := g.send(req)
 	if again {
-		if req = rewound(req); req != nil {
+		if req = Rewound(req); req != nil {
 			resp, _, err = g.send(req)
 		}
 	}
@@ -142,6 +149,9 @@ func (g *Guard) retire(p *pool) *pool {
 	defer g.mu.Unlock()
 	if g.pool.Load() == p {
 		g.pool.Store(g.newPool())
+		if r, ok := p.Inner.(Retirer); ok {
+			r.Retire()
+		}
 		g.retired = append(g.retired, p.Inner)
 		for _, old := range g.retired {
 			old.CloseIdleConnections()

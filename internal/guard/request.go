@@ -53,8 +53,8 @@ func withoutDefaultPort(host string) string {
 	return host
 }
 
-// rewound returns a request that can be sent after req has failed, or nil.
-func rewound(req *http.Request) *http.Request {
+// Rewound returns a request that can be sent after req has failed, or nil.
+func Rewound(req *http.Request) *http.Request {
 	if req.Body == nil || req.Body == http.NoBody {
 		return req
 	}
