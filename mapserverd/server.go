@@ -67,6 +67,7 @@ func Open(config Config) (*Server, error) {
 	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
 		Signers: []note.Signer{key.signer}, Continues: key.continues, Now: config.Now,
 		Roots: config.Roots, Names: config.Names, Interval: config.Interval, Logs: plan.logs, From: plan.from,
+		FromOnce:  config.Logs.From.kind == fromNow,
 		CacheSize: config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
 	})
 	if errors.Is(err, ErrLocked) {

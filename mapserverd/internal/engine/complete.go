@@ -34,7 +34,10 @@ func (tx *Tx) completeThrough(now time.Time) time.Time {
 	}
 	logs := make([]Log, len(tx.setup.annex.Logs))
 	for i, log := range tx.setup.annex.Logs {
-		logs[i] = tx.ledger.describe(log)
+		// A time from before the clock was set back would vouch for each head until then.
+		if logs[i] = tx.ledger.describe(log); asSigned(logs[i].CaughtUp).After(now) {
+			logs[i].CaughtUp = time.Time{}
+		}
 	}
 	complete := asSigned(CompleteThrough(logs))
 	if complete.Before(tx.last.Complete) {
@@ -52,7 +55,7 @@ func (tx *Tx) completeThrough(now time.Time) time.Time {
 // promise, and whether or not this process reads logs.
 func (tx *Tx) resumeLogs(old *setup, opts *Options) error {
 	l, earlier := &tx.ledger, false
-	if !l.begun && len(opts.Logs) > 0 || l.begun && opts.From != nil && asSigned(*opts.From).Before(l.from) {
+	if !l.begun && len(opts.Logs) > 0 || l.begun && opts.From != nil && !opts.FromOnce && asSigned(*opts.From).Before(l.from) {
 		if earlier, l.begun = l.begun, true; opts.From != nil {
 			l.from = asSigned(*opts.From)
 		}

@@ -49,6 +49,7 @@ func TestLogsGoBackWhenTheMapPromisesMore(t *testing.T) {
 		"the same":         {Options{}, 9},
 		"a narrower name":  {Options{Names: []string{"www.example.com"}}, 9},
 		"a later start":    {Options{From: &later}, 9},
+		"an earlier now":   {Options{From: &earlier, FromOnce: true}, 9},
 		"another name":     {Options{Names: []string{"example.com", "example.org"}}, 4},
 		"another root":     {Options{Roots: rootsOf(other)}, 4},
 		"an earlier start": {Options{From: &earlier}, 0},
@@ -75,5 +76,24 @@ func TestAFailedUpdateMovesNoLog(t *testing.T) {
 	check(t, m.Update(nil))
 	if logs := m.Logs(); err == nil || len(logs) != 1 || logs[0].Placed || !m.ParsedCharter().Since.IsZero() {
 		t.Errorf("after %v: %+v", err, logs)
+	}
+}
+
+func TestACatchUpAheadOfTheClockVouchesForNoLaterHead(t *testing.T) {
+	key, began := []byte("key"), time.Now().Truncate(time.Second)
+	now := began.Add(1000 * time.Hour)
+	m := newMap(t, Options{Names: []string{"example.com"}, Logs: []wire.AnnexLog{{Key: key}}, Now: func() time.Time { return now }})
+	catchUp := func(tx *Tx) error { return tx.AdvanceLog(key, Progress{CaughtUp: now}) }
+	check(t, m.Update(catchUp))
+	now = began
+	check(t, m.Update(nil))
+	now = began.Add(48 * time.Hour)
+	check(t, m.Update(nil))
+	if got := m.Head().Complete; !got.Equal(began) {
+		t.Errorf("complete through %v, though the log was last read by %v", got, began)
+	}
+	check(t, m.Update(catchUp))
+	if got := m.Head().Complete; !got.Equal(now) {
+		t.Errorf("complete through %v after a catch-up at %v", got, now)
 	}
 }

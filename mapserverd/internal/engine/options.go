@@ -43,6 +43,8 @@ type Options struct {
 	// From is the time from which logs are read, where zero is their beginnings. The
 	// map keeps the earliest that it was given. Nil means as before, or zero.
 	From *time.Time
+	// FromOnce makes From count only for a map that has not chosen its start yet.
+	FromOnce bool
 	// Salt is that of a new map, and must match that of an old one. Nil means at
 	// random, or as before.
 	Salt *tree.Salt

@@ -19,6 +19,8 @@ const (
 	// frozenAfter is the least age at which a head is reported. A tiled log's merge
 	// delay is a minute, and an idle one may well sign less often.
 	frozenAfter = time.Hour
+	// clockSlack is how far the clock may be set back without a warning.
+	clockSlack = time.Hour
 	// sharedFetches is divided among the logs, so that a long list takes little more
 	// memory than a short one.
 	sharedFetches = 32
@@ -48,6 +50,11 @@ func (f *Follower) newReader(log loglist.Log, stored engine.Log, began time.Time
 	r := &reader{
 		Follower: f, log: log, logger: f.config.Logger.With("log", log.URL), tasks: tasks.New(),
 		parallel: min(max(sharedFetches/len(f.list.logs), 2), 4), began: began, state: stored, size: stored.Position,
+	}
+	if now := f.config.Now(); stored.CaughtUp.Sub(now) > clockSlack {
+		r.logger.Warn("the log was read by a clock that was ahead of this one: if that one was wrong, valid certificates were skipped as expired, so build the map anew",
+			"read_at", stored.CaughtUp.UTC().Format(time.RFC3339), "now", now.UTC().Format(time.RFC3339))
+		r.state.CaughtUp = time.Time{}
 	}
 	if stored.Stopped {
 		r.err = r.stoppedError()
