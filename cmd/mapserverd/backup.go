@@ -46,6 +46,7 @@ by a complete backup. The signing key is not in it.`,
 		_, err := fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The signing key is not in it.\n", cli.Printable(args[0]))
 		return err
 	}
+	addConfigFlag(cmd)
 	return cmd
 }
 

@@ -54,5 +54,6 @@ have signed revisions after the backup, and must never sign them again.`,
 `, restored.Revision, restored.Signed.Format(time.RFC3339), restored.VerifierKey)
 		return err
 	}
+	addConfigFlag(cmd)
 	return cmd
 }

@@ -39,5 +39,6 @@ space, and twice that beside a server.`,
 			v.Revision, v.Certificates, v.Statements, v.Entries, v.Root)
 		return err
 	}
+	addConfigFlag(cmd)
 	return cmd
 }
