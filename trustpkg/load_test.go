@@ -201,7 +201,10 @@ func TestThePackagesInTheManual(t *testing.T) {
 	root := write(t, filepath.Join(dir, "corp-root.pem"), string(testca.NewRoot("Corp", testca.Options{}).PEM()))
 	var p *Package
 	for _, block := range regexp.MustCompile("(?s)```yaml(.*?)```").FindAllSubmatch(manual, -1) {
-		p = must(Parse(filepath.Join(dir, "trust.yaml"), block[1]))
+		if next := must(Parse(filepath.Join(dir, "trust.yaml"), block[1])); next.Base == nil {
+			p = next
+			write(t, filepath.Join(dir, "base.yaml"), string(block[1]))
+		}
 	}
 	if err := os.Remove(root); err != nil { // a loaded package no longer needs it
 		t.Fatal(err)
@@ -246,7 +249,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(strings.Replace(fullFile(), "files: [certs/corp.pem]", "country: US", 1))
 	f.Add(`{"version": 1, "rules": {"names": "Bücher.de.", "quorum": 0, "policy": {"subdomains": "*.de"}}}`)
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.Contains(text, "files") {
+		if strings.Contains(text, "files") || strings.Contains(text, "include") {
 			t.Skip("it could name any file on the machine")
 		}
 		p, err := Parse("trust.yaml", []byte(text))
