@@ -12,16 +12,22 @@ import (
 	"sync"
 	"time"
 
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/http3"
 	"github.com/spf13/cobra"
 
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/httptransport"
+	"github.com/fpki-go/fpki/httptransport/http3transport"
 	"github.com/fpki-go/fpki/internal/cli"
 )
 
 const (
 	maxRedirects   = 10
 	maxHeaderBytes = 1 << 20
+
+	quicHandshakeTimeout = 10 * time.Second // a server without HTTP/3 is just silent
+	quicKeepAlive        = 10 * time.Second // so that --timeout alone ends the wait for a slow server
 )
 
 func newGet(out *output) *cobra.Command {
@@ -38,6 +44,7 @@ it is 0 for an HTTP error from an accepted server.`,
 	}
 	g := &getter{client: newClient(cmd, out), certifiers: certifiersFlag(cmd.Flags())}
 	cmd.Flags().Var(&g.connectTo, "connect-to", "connect to this `HOST:PORT`, with no proxy, for the URL and its redirects but not for maps")
+	cmd.Flags().BoolVar(&g.http3, "http3", false, "use HTTP/3 alone, with no proxy")
 	cmd.Flags().DurationVar(&g.timeout, "timeout", 30*time.Second, "give up after this `DURATION`, the body included; 0 never does")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if g.timeout < 0 {
@@ -56,6 +63,7 @@ it is 0 for an HTTP error from an accepted server.`,
 type getter struct {
 	*client
 	connectTo  address
+	http3      bool
 	timeout    time.Duration
 	certifiers *bool
 
@@ -91,10 +99,11 @@ func (r *getReport) print(p *page) {
 func (g *getter) run(ctx context.Context, target *url.URL) error {
 	var failure error
 	err := g.withVerifier(func(v *fpkitls.Verifier) error {
-		client, err := httptransport.Wrap(g.plainClient(), v)
+		transport, err := g.transport(v)
 		if err != nil {
 			return err
 		}
+		client := &http.Client{Transport: transport, Timeout: g.timeout, CheckRedirect: g.redirect}
 		defer client.CloseIdleConnections()
 		failure = g.fetch(ctx, v, client, target)
 		return nil
@@ -119,22 +128,34 @@ func (g *getter) run(ctx context.Context, target *url.URL) error {
 	return g.result.exit()
 }
 
-func (g *getter) plainClient() *http.Client {
-	t := g.connectTo.transport()
-	t.DisableCompression, t.MaxResponseHeaderBytes = true, maxHeaderBytes
+func (g *getter) transport(v *fpkitls.Verifier) (http.RoundTripper, error) {
 	// This hook only looks on. It runs before the check, so it sees a refused chain too.
-	t.TLSClientConfig = &tls.Config{VerifyPeerCertificate: func(_ [][]byte, chains [][]*x509.Certificate) error {
+	conf := &tls.Config{VerifyPeerCertificate: func(_ [][]byte, chains [][]*x509.Certificate) error {
 		g.see(slices.Concat(chains...))
 		return nil
 	}}
-	return &http.Client{Transport: t, Timeout: g.timeout, CheckRedirect: func(next *http.Request, via []*http.Request) error {
-		if len(via) > maxRedirects {
-			return fmt.Errorf("more than %d redirects", maxRedirects)
+	if g.http3 {
+		t := &http3.Transport{TLSClientConfig: conf, DisableCompression: true, MaxResponseHeaderBytes: maxHeaderBytes,
+			QUICConfig: &quic.Config{HandshakeIdleTimeout: quicHandshakeTimeout, KeepAlivePeriod: quicKeepAlive}}
+		if g.connectTo != "" {
+			t.Dial = func(ctx context.Context, _ string, conf *tls.Config, quicConf *quic.Config) (*quic.Conn, error) {
+				return quic.DialAddr(ctx, string(g.connectTo), conf, quicConf)
+			}
 		}
-		g.result.Redirects = append(g.result.Redirects, g.answered(next.Response))
-		g.hop = next.URL
-		return nil
-	}}
+		return http3transport.New(t, v)
+	}
+	t := g.connectTo.transport()
+	t.TLSClientConfig, t.DisableCompression, t.MaxResponseHeaderBytes = conf, true, maxHeaderBytes
+	return httptransport.New(t, v)
+}
+
+func (g *getter) redirect(next *http.Request, via []*http.Request) error {
+	if len(via) > maxRedirects {
+		return fmt.Errorf("more than %d redirects", maxRedirects)
+	}
+	g.result.Redirects = append(g.result.Redirects, g.answered(next.Response))
+	g.hop = next.URL
+	return nil
 }
 
 // see adds to the certificates seen, and returns them all.
