@@ -31,7 +31,7 @@ which is what a verdict on NAME reads. The exit code is 2 if any of it is damage
 	flags := cmd.PersistentFlags()
 	flags.String("cache", "", "the cache folder, a `DIR` (required)")
 	// Scripts pass the same flags to every command.
-	for _, name := range []string{"trust", "roots", "resolver"} {
+	for _, name := range []string{"trust", "trust-key", "roots", "resolver"} {
 		flags.String(name, "", "")
 		flags.Lookup(name).Hidden = true
 	}

@@ -18,6 +18,7 @@ import (
 type client struct {
 	out                *output
 	path, dns, cacheAt string
+	trustKeys          *[]string
 	roots              *cli.Roots
 	clock              *cli.Clock
 
@@ -30,6 +31,7 @@ type client struct {
 func newClient(cmd *cobra.Command, out *output) *client {
 	c, flags := &client{out: out}, cmd.Flags()
 	flags.StringVar(&c.path, "trust", "", "the trust package, a YAML or JSON `FILE` (required)")
+	c.trustKeys = trustKeyFlag(cmd)
 	c.roots = cli.RootsFlag(flags, "trust the roots in this `FILE`, and not the system's")
 	flags.StringVar(&c.dns, "resolver", "", "ask the maps through the DNS resolver at this `ADDR`, and not the system's; tls://, https:// or quic:// before it encrypts")
 	flags.StringVar(&c.cacheAt, "cache", "", "keep answers and memory in this `DIR`; without it nothing is kept")
@@ -48,11 +50,13 @@ func (c *client) load(cmd *cobra.Command) (err error) {
 			return cli.Usagef(cmd, "--%s is empty", name)
 		}
 	}
-	if c.pkg, err = trustpkg.Load(c.path); err != nil {
+	if c.pkg, c.trust, err = loadTrust(c.path, *c.trustKeys); err != nil {
 		return err
 	}
-	c.trust, err = c.pkg.Compile()
-	return err
+	if err := c.trust.Signed().CheckExpiry(c.clock.Now()); err != nil {
+		c.out.warn(c.path + ": " + err.Error())
+	}
+	return nil
 }
 
 // withVerifier calls use with a Verifier whose faults become warnings. All of
