@@ -44,6 +44,9 @@ The exit code is 2 if the package does not load, and 3 if one of the tests fails
 			}
 			report.judge(c.clock.Now())
 		}
+		if err := c.trust.Signed().CheckExpiry(c.clock.Now()); err != nil {
+			report.Error = c.path + ": " + err.Error()
+		}
 		report.Warnings = out.warned()
 		if err := out.show(&report); err != nil || report.Error == "" {
 			return err

@@ -11,6 +11,7 @@ import (
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/resolver/doq"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -83,7 +84,7 @@ func (c *prober) probe(ctx context.Context, rules []*ruleReport) ([]*wayReport, 
 // try asks until a name is in the map's charter. It has a resolver of its own, so
 // that neither a cache nor the other way can answer for this one.
 func (c *prober) try(ctx context.Context, w *wayReport, questions []string) error {
-	r, err := resolver.New(resolver.Config{DNS: c.dns, Roots: c.roots.Pool(), Now: c.clock.Now})
+	r, err := resolver.New(resolver.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now})
 	if err != nil {
 		return err
 	}

@@ -75,10 +75,13 @@ func (c *client) loadMaps(cmd *cobra.Command, given trustpkg.Map) (err error) {
 	hasKey, hasWay := len(given.Keys) > 0, given.URL != "" || given.DNS != ""
 	switch {
 	case c.path != "" && !hasKey && !hasWay:
+		if len(*c.trustKeys) > 0 {
+			return c.load(cmd)
+		}
 		if c.pkg, err = readMapsBlock(c.path); err != nil {
 			return err
 		}
-	case c.path == "" && hasKey && hasWay:
+	case c.path == "" && hasKey && hasWay && len(*c.trustKeys) == 0:
 		c.pkg = &trustpkg.Package{Maps: map[string]trustpkg.Map{"main": given}}
 	default:
 		return cli.Usagef(cmd, "name the map either with --trust, or with --map-key and --map-url or --map-dns")
