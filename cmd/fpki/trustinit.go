@@ -37,6 +37,7 @@ prints, or with --map-key and --map-url or --map-dns.`,
 	}
 	s, flags := &survey{client: newClient(cmd, out), limit: draftLimit}, cmd.Flags()
 	flags.Lookup("trust").Usage = "take the maps from this `FILE`: a package, or only a \"maps:\" block"
+	flags.Lookup("trust-key").Hidden = true
 	var given trustpkg.Map
 	flags.StringArrayVar(&given.Keys, "map-key", nil, "the map's `KEY`, as \"mapserverd key\" prints it")
 	flags.StringVar(&given.URL, "map-url", "", "the map's `URL`")
@@ -74,14 +75,13 @@ func (c *client) loadMaps(cmd *cobra.Command, given trustpkg.Map) (err error) {
 	}
 	hasKey, hasWay := len(given.Keys) > 0, given.URL != "" || given.DNS != ""
 	switch {
+	case len(*c.trustKeys) > 0:
+		return cli.Usagef(cmd, `a signed package cannot name the maps here: copy its "maps:" block to a file for --trust`)
 	case c.path != "" && !hasKey && !hasWay:
-		if len(*c.trustKeys) > 0 {
-			return c.load(cmd)
-		}
 		if c.pkg, err = readMapsBlock(c.path); err != nil {
 			return err
 		}
-	case c.path == "" && hasKey && hasWay && len(*c.trustKeys) == 0:
+	case c.path == "" && hasKey && hasWay:
 		c.pkg = &trustpkg.Package{Maps: map[string]trustpkg.Map{"main": given}}
 	default:
 		return cli.Usagef(cmd, "name the map either with --trust, or with --map-key and --map-url or --map-dns")
