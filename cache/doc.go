@@ -10,6 +10,7 @@
 //
 //	VERSION                  "fpki cache 1"
 //	recent/<hash of a key>   an answer, a page or a charter
+//	heads/<hash>             a signed head, kept for auditors
 //	memory/n-<name>/<key>    one record about a name
 //
 // Every file is replaced whole, by renaming, so any number of processes can

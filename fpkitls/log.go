@@ -102,6 +102,8 @@ func classify(e Event) (slog.Level, eventKind) {
 		return level, kind
 	case MapFault:
 		return slog.LevelWarn, eventKind{message: "fpki: map fault", name: e.Map}
+	case GossipFault:
+		return slog.LevelWarn, eventKind{message: "fpki: gossip fault"}
 	case StapleFault:
 		return slog.LevelWarn, eventKind{message: "fpki: staple fault", name: e.Name}
 	case TrustUpdate:
@@ -134,6 +136,8 @@ func attributes(e Event) (attrs []slog.Attr) {
 		add("map", e.Map)
 		add("name", e.Name)
 		add("error", e.Err.Error())
+	case GossipFault:
+		add("error", e.String())
 	case StapleFault:
 		add("name", e.Name)
 		add("error", e.Err.Error())

@@ -15,6 +15,7 @@ type settings struct {
 	resolver string
 	quic     resolver.QUICDialer
 	onDemand bool
+	gossip   *gossiper // nil without an auditor
 	roots    *x509.CertPool
 	now      func() time.Time
 	events   []func(Event)

@@ -57,12 +57,13 @@ func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 	v.resolver, err = resolver.New(resolver.Config{
 		DNS: v.settings.resolver, QUIC: v.quic, Roots: v.roots, Now: v.now, Dir: v.dir,
 		OnAnswer: v.sites.forgetVerdicts,
+		OnHead:   v.noteHead,
 		OnFault:  func(m *trustpkg.Server, name string, err error) { v.emit(MapFault{Map: m.Name, Name: name, Err: err}) },
 	})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("fpki: %w", err), v.dir.Close())
 	}
-	if err := v.startUpdates(); err != nil {
+	if err := errors.Join(v.startGossip(), v.startUpdates()); err != nil {
 		return nil, errors.Join(fmt.Errorf("fpki: %w", err), v.Close())
 	}
 	return v, nil

@@ -20,13 +20,16 @@ const (
 	maxBacklog = 32
 	minGrace   = 20 * time.Millisecond
 	knownHeads = 128
+	knownPages = 32
 )
 
 // A link is the way to one map, with what is known of its health.
 type link struct {
-	server *trustpkg.Server
-	ways   []fetch.Way // in the order to try
-	heads  *lru.Cache[string, int]
+	server   *trustpkg.Server
+	ways     []fetch.Way // in the order to try
+	heads    *lru.Cache[string, int]
+	attached *lru.Cache[string, *evidence.Page]
+	onHead   func(signed []byte) // or nil
 
 	answers flights[string, *evidence.Answer]
 	blobs   flights[wire.Hash, *evidence.Page]
@@ -56,8 +59,9 @@ func (r *Resolver) link(m *trustpkg.Server) *link {
 	if l := r.links[key]; l != nil {
 		return l
 	}
-	l := &link{server: m}
+	l := &link{server: m, onHead: r.config.OnHead}
 	l.heads, _ = lru.New[string, int](knownHeads) // fails only for a size below one
+	l.attached, _ = lru.New[string, *evidence.Page](knownPages)
 	if m.DNS != "" {
 		l.ways = append(l.ways, fetch.NewDNS(r.dns, m.DNS))
 	}

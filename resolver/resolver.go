@@ -47,6 +47,9 @@ type Config struct {
 
 	// OnAnswer, if set, is told when a map has given a new answer about a name.
 	OnAnswer func(name string)
+	// OnHead, if set, is given each soundly signed head when it is first seen, even
+	// if its answer is not used.
+	OnHead func(signed []byte)
 	// OnFault, if set, is told once of each fetch that fails.
 	OnFault func(m *trustpkg.Server, name string, err error)
 }

@@ -28,7 +28,9 @@ func verify(l *link, name string, raw []byte, charter func(wire.Hash) (*evidence
 		if key, err = wire.VerifyHead(parsed.Head, l.server.Verifiers); err != nil {
 			return nil, err
 		}
-		l.heads.Add(string(parsed.Head), key)
+		if seen, _ := l.heads.ContainsOrAdd(string(parsed.Head), key); !seen && l.onHead != nil {
+			l.onHead(parsed.Head)
+		}
 	}
 	a.Key = evidence.KeyID(l.server.Verifiers[key])
 	if a.Charter, err = charter(a.Head.Charter); err != nil {
@@ -41,13 +43,26 @@ func verify(l *link, name string, raw []byte, charter func(wire.Hash) (*evidence
 		return nil, err
 	}
 	for _, blob := range parsed.Pages {
-		page, err := evidence.ParsePage(blob)
+		page, err := l.attachedPage(blob)
 		if err != nil {
 			return nil, err
 		}
 		a.Pages = append(a.Pages, page)
 	}
 	return a, nil
+}
+
+// attachedPage parses a page that came with an answer. The same one comes with each
+// new answer about a name and those below it, and is decoded and verified only once.
+func (l *link) attachedPage(blob []byte) (*evidence.Page, error) {
+	if page, ok := l.attached.Get(string(blob)); ok {
+		return page, nil
+	}
+	page, err := evidence.ParsePage(bytes.Clone(blob))
+	if err == nil {
+		l.attached.Add(string(blob), page)
+	}
+	return page, err
 }
 
 // checkOrder returns an error if a must not replace old, which may be nil.

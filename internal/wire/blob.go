@@ -63,9 +63,19 @@ func Deflate(blob []byte) []byte {
 	return out.Bytes()
 }
 
+type decompressor interface {
+	io.Reader
+	flate.Resetter
+}
+
+var decompressors = sync.Pool{New: func() any { return flate.NewReader(nil) }}
+
 // Inflate undoes Deflate, for a blob of at most limit bytes.
 func Inflate(compressed []byte, limit int) ([]byte, error) {
-	blob, err := io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(compressed)), int64(limit)+1))
+	r := decompressors.Get().(decompressor)
+	defer decompressors.Put(r)
+	_ = r.Reset(bytes.NewReader(compressed), nil) // it never fails
+	blob, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
 	if err != nil {
 		return nil, fmt.Errorf("cannot decompress the blob: %w", err)
 	}
