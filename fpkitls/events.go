@@ -1,9 +1,9 @@
 package fpkitls
 
-// An Event is a [Verdict], a [MapFault], a [CacheFault], a [StapleFault] or a
-// [TrustUpdate]; later releases may add kinds. A Verdict is passed on for each
-// handshake and each request in the clear, and when the verdict on an open
-// connection has changed.
+// An Event is a [Verdict], a [MapFault], a [CacheFault], a [StapleFault], a
+// [GossipFault] or a [TrustUpdate]; later releases may add kinds. A Verdict is
+// passed on for each handshake and each request in the clear, and when the verdict
+// on an open connection has changed.
 type Event interface {
 	String() string
 	event()

@@ -26,7 +26,7 @@ func (v *Verifier) recall(path []string) (facts []evidence.Fact, lost error) {
 			if now.After(r.Expires) {
 				continue
 			}
-			if f, err := evidence.ParseFact(name, r.Expires, r.Data); err != nil {
+			if f, err := v.parseFact(name, r); err != nil {
 				damage = cmp.Or(damage, err)
 			} else {
 				facts = append(facts, f)
@@ -38,6 +38,21 @@ func (v *Verifier) recall(path []string) (facts []evidence.Fact, lost error) {
 		}
 	}
 	return facts, lost
+}
+
+// parsedSize is the room for facts that are kept parsed, which spares each new
+// answer about a name the parsing of its remembered certificates.
+const parsedSize = 1 << 20
+
+func (v *Verifier) parseFact(name string, r cache.Record) (f evidence.Fact, err error) {
+	f, known := v.parsed.Get(string(r.Data))
+	if f.Name, f.Expires = name, r.Expires; known {
+		return f, nil
+	}
+	if f, err = evidence.ParseFact(name, r.Expires, r.Data); err == nil {
+		v.parsed.Add(string(r.Data), f, 512+6*len(r.Data))
+	}
+	return f, err
 }
 
 func (v *Verifier) learn(s subject, r *verdict.Result, own *cache.Watch) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/tasks"
 	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -20,6 +21,7 @@ type Verifier struct {
 	trust    atomic.Pointer[trust]
 	dir      *cache.Dir // nil without a cache folder
 	memory   *cache.Memory
+	parsed   *cache.Recent[string, evidence.Fact]
 	resolver *resolver.Resolver
 	sites    sites
 	tasks    *tasks.Group
@@ -40,7 +42,7 @@ func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 	if err != nil {
 		return nil, fmt.Errorf("fpki: %w", err)
 	}
-	v := &Verifier{tasks: tasks.New()}
+	v := &Verifier{tasks: tasks.New(), parsed: cache.NewRecent[string, evidence.Fact](parsedSize)}
 	for _, option := range options {
 		option(&v.settings)
 	}
