@@ -33,37 +33,40 @@ with the certificate's key. It is written as a YAML file:
 
 const policyFlagHelp = "the policy, a YAML or JSON `FILE` (required)"
 
-// policyFlags adds --policy and an optional --trust, and returns what reads them.
+// policyFlags adds --policy and an optional --trust with its --trust-key, and returns what reads them.
 func policyFlags(cmd *cobra.Command) func() (*policy.Policy, error) {
 	path := cmd.Flags().String("policy", "", policyFlagHelp)
 	trust := cmd.Flags().String("trust", "", "take the names of issuers from the trust package in this `FILE`")
-	return func() (p *policy.Policy, err error) {
+	keys := trustKeyFlag(cmd)
+	return func() (*policy.Policy, error) {
 		if err := cli.Require(cmd, "policy"); err != nil {
 			return nil, err
 		}
-		pkg := &trustpkg.Package{}
-		if cmd.Flags().Changed("trust") {
+		var known map[string]trustpkg.CA
+		if cmd.Flags().Changed("trust") || len(*keys) > 0 {
 			if err := cli.Require(cmd, "trust"); err != nil {
 				return nil, err
 			}
-			if pkg, err = trustpkg.Load(*trust); err != nil {
+			_, compiled, err := loadTrust(*trust, *keys)
+			if err != nil {
 				return nil, err
 			}
+			known = compiled.CAs()
 		}
-		p, _, err = readPolicy(*path, pkg)
+		p, _, err := readPolicy(*path, known)
 		return p, err
 	}
 }
 
 // readPolicy also takes an issuer that is a file of CA certificates, relative to the
-// policy's own. It returns the package's CAs with those files among them.
-func readPolicy(path string, pkg *trustpkg.Package) (*policy.Policy, map[string]trustpkg.CA, error) {
+// policy's own. It returns the known CAs with those files among them.
+func readPolicy(path string, known map[string]trustpkg.CA) (*policy.Policy, map[string]trustpkg.CA, error) {
 	top, err := yamlfile.Read(path)
 	if err != nil {
 		return nil, nil, err
 	}
 	cas := map[string]trustpkg.CA{}
-	maps.Copy(cas, pkg.CAs)
+	maps.Copy(cas, known)
 	for field, value := range top.Entries() {
 		if field != "issuers" || value.IsNull() {
 			continue

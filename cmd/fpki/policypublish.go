@@ -71,7 +71,7 @@ func (p *publisher) read(chainPath string) (err error) {
 		p.further[i], _ = names.CutWildcard(name)
 	}
 	// The policy's CA files may complete the chain, as the package's do.
-	if p.policy, p.pkg.CAs, err = readPolicy(p.policyPath, p.pkg); err != nil {
+	if p.policy, p.cas, err = readPolicy(p.policyPath, p.cas); err != nil {
 		return err
 	}
 	if p.key, err = readKey(p.keyPath); err != nil {

@@ -19,6 +19,7 @@ import (
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/trustpkg"
 )
 
 const submitHelp = `
@@ -52,6 +53,7 @@ func newSubmit(out *output) *cobra.Command {
 type submitter struct {
 	*client
 	timeout time.Duration
+	cas     map[string]trustpkg.CA // those that may complete a chain
 }
 
 func newSubmitter(cmd *cobra.Command, out *output) *submitter {
@@ -61,7 +63,11 @@ func newSubmitter(cmd *cobra.Command, out *output) *submitter {
 		if s.timeout <= 0 {
 			return cli.Usagef(cmd, "--timeout must be more than 0")
 		}
-		return s.load(cmd)
+		if err := s.load(cmd); err != nil {
+			return err
+		}
+		s.cas = s.trust.CAs()
+		return nil
 	}
 	return s
 }
@@ -77,15 +83,8 @@ func (s *submitter) readCertificate(path string, key crypto.PublicKey) (*submit.
 		return nil, err
 	}
 	others := slices.Concat(chain[1:], s.roots.Certificates(), roots.Mozilla())
-	for _, ca := range s.pkg.CAs {
+	for _, ca := range s.cas {
 		others = append(others, ca.Certificates...)
-		for _, path := range ca.Files {
-			read, err := readCertificates(path)
-			if err != nil {
-				return nil, err
-			}
-			others = append(others, read...)
-		}
 	}
 	cert, err := submit.NewCertificate(chain[0], others, key)
 	if errors.Is(err, submit.ErrNoIssuer) {
