@@ -55,7 +55,7 @@ func TestAppendedCertificateCountsForNothing(t *testing.T) {
 		rogue.Present(c)
 		conn, err := tls.Dial("tcp", rogue.Addr, verifier(w).Config(&tls.Config{ServerName: "example.com"}))
 		if err == nil {
-			conn.Close()
+			_ = conn.Close()
 		}
 		return err
 	}

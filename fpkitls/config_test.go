@@ -112,7 +112,7 @@ func TestDialerLooksUpBeforeTheHandshake(t *testing.T) {
 		done <- closed(d.DialContext(t.Context(), "tcp", silent.Addr().String()))
 	}()
 	eventually(t, "the map is asked", func() bool { return w.Map.Requests() > 0 })
-	silent.Close()
+	_ = silent.Close()
 	if <-done == nil {
 		t.Error("the dial succeeded without a server")
 	}
