@@ -55,11 +55,11 @@ func TestAppendedCertificateCountsForNothing(t *testing.T) {
 		rogue.Present(c)
 		conn, err := tls.Dial("tcp", rogue.Addr, verifier(w).Config(&tls.Config{ServerName: "example.com"}))
 		if err == nil {
-			_ = conn.Close()
+			conn.Close()
 		}
 		return err
 	}
-	wantRefusal(t, dial(plain.With(w.Trusted, w.Trusted.Intermediate("Issuing"))), fpkitls.ReasonIssuer)
+	_ = wantRefusal(t, dial(plain.With(w.Trusted, w.Trusted.Intermediate("Issuing"))), fpkitls.ReasonIssuer)
 	// The same handshake passes once the appended certificate really links the two.
 	if err := dial(plain.With(w.Trusted.CrossSign(w.Standard))); err != nil {
 		t.Error(err)

@@ -72,7 +72,7 @@ func TestCallersHookStillRuns(t *testing.T) {
 	if err := closed(tls.Dial("tcp", honest.Addr, conf)); !errors.Is(err, own) {
 		t.Errorf("got %v", err)
 	}
-	wantRefusal(t, closed(tls.Dial("tcp", rogue.Addr, conf)), fpkitls.ReasonIssuer)
+	_ = wantRefusal(t, closed(tls.Dial("tcp", rogue.Addr, conf)), fpkitls.ReasonIssuer)
 }
 
 func TestInsecureSkipVerifyIsRefused(t *testing.T) {
@@ -84,7 +84,7 @@ func TestInsecureSkipVerifyIsRefused(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, name := range []string{"example.com", "no-rule.example.org"} {
-		wantRefusal(t, closed(tls.Dial("tcp", honest.Addr, v.Config(&tls.Config{ServerName: name, InsecureSkipVerify: true}))), fpkitls.ReasonChain)
+		_ = wantRefusal(t, closed(tls.Dial("tcp", honest.Addr, v.Config(&tls.Config{ServerName: name, InsecureSkipVerify: true}))), fpkitls.ReasonChain)
 	}
 }
 
@@ -112,7 +112,7 @@ func TestDialerLooksUpBeforeTheHandshake(t *testing.T) {
 		done <- closed(d.DialContext(t.Context(), "tcp", silent.Addr().String()))
 	}()
 	eventually(t, "the map is asked", func() bool { return w.Map.Requests() > 0 })
-	_ = silent.Close()
+	silent.Close()
 	if <-done == nil {
 		t.Error("the dial succeeded without a server")
 	}
