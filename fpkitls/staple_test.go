@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -236,6 +237,20 @@ func TestStaplerLeavesTheRestAlone(t *testing.T) {
 	if _, err := get(&tls.ClientHelloInfo{ServerName: "fails.example.com"}); !errors.Is(err, failure) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestMadeUpNamesDoNotStarveTheCertificatesOwn(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	get := verifier(w).Stapler(presenting(issue(w.Trusted, "example.com", "*.example.com")))
+	n := 0
+	eventually(t, "there is a staple", func() bool {
+		for range 100 {
+			n++
+			must(get(&tls.ClientHelloInfo{ServerName: fmt.Sprintf("n%d.example.com", n)}))
+		}
+		return len(must(get(&tls.ClientHelloInfo{ServerName: "example.com"})).Certificate) == 2
+	})
 }
 
 // BenchmarkStaple compares a handshake with no check to ones with a staple.

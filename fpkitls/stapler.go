@@ -12,6 +12,8 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
+
+	"github.com/fpki-go/fpki/internal/certs"
 )
 
 // With a wildcard certificate, anyone can make up names to ask for.
@@ -42,7 +44,7 @@ func (v *Verifier) Stapler(get func(*tls.ClientHelloInfo) (*tls.Certificate, err
 		if err != nil || c == nil || len(c.Certificate) == 0 || slices.Contains(hello.SupportedProtos, "acme-tls/1") {
 			return c, err
 		}
-		chain := st.chainFor(hello.ServerName, c.Certificate)
+		chain := st.chainFor(hello.ServerName, c)
 		if chain == nil {
 			return c, nil
 		}
@@ -75,8 +77,8 @@ type slot struct {
 	used    time.Time
 }
 
-func (st *stapler) chainFor(name string, plain [][]byte) [][]byte {
-	s := st.v.trust.Load().subject(name)
+func (st *stapler) chainFor(name string, c *tls.Certificate) [][]byte {
+	s, plain := st.v.trust.Load().subject(name), c.Certificate
 	if s.rule == nil || s.rule.Quorum == 0 || s.bad != nil {
 		return nil
 	}
@@ -92,7 +94,7 @@ func (st *stapler) chainFor(name string, plain [][]byte) [][]byte {
 	} else if ok {
 		st.slots.Remove(key) // its intermediates have changed
 	}
-	if !st.limit.Allow() {
+	if !st.admits(s.name, c) {
 		return nil
 	}
 	stopped := make(chan struct{})
@@ -101,6 +103,19 @@ func (st *stapler) chainFor(name string, plain [][]byte) [][]byte {
 		st.v.tasks.Go(func(ctx context.Context) { st.keepFresh(ctx, key, sl, stopped) })
 	}
 	return nil
+}
+
+// admits reports whether a name gets a slot now. Only those under a wildcard are
+// rationed, so that made-up names cannot keep the certificate's own from a staple.
+func (st *stapler) admits(name string, c *tls.Certificate) bool {
+	leaf := c.Leaf
+	if leaf == nil {
+		var err error
+		if leaf, err = x509.ParseCertificate(c.Certificate[0]); err != nil {
+			return false // no client will take it either
+		}
+	}
+	return leaf.VerifyHostname(name) == nil && (slices.Contains(certs.HostNames(leaf), name) || st.limit.Allow())
 }
 
 func (st *stapler) keepFresh(ctx context.Context, key slotKey, sl *slot, stopped <-chan struct{}) {
@@ -112,8 +127,6 @@ func (st *stapler) keepFresh(ctx context.Context, key slotKey, sl *slot, stopped
 	chain, err := x509.ParseCertificates(bytes.Join(sl.plain, nil))
 	if err != nil {
 		st.v.emit(StapleFault{Name: key.name, Err: err})
-	}
-	if err != nil || len(chain) == 0 || chain[0].VerifyHostname(key.name) != nil { // a default certificate, for a stranger's name
 		return
 	}
 	for failures := 0; ; {

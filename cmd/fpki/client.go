@@ -20,6 +20,7 @@ type client struct {
 	path, dns, cacheAt string
 	trustKeys          *[]string
 	roots              *cli.Roots
+	options            []fpkitls.Option // beside those that the shared flags give
 	clock              *cli.Clock
 
 	// These are set by the time that the command's RunE is called.
@@ -62,10 +63,10 @@ func (c *client) load(cmd *cobra.Command) (err error) {
 // withVerifier calls use with a Verifier whose faults become warnings. All of
 // them have been given by the time that it returns.
 func (c *client) withVerifier(use func(*fpkitls.Verifier) error) error {
-	v, err := fpkitls.New(c.pkg,
+	v, err := fpkitls.New(c.pkg, append(c.options,
 		fpkitls.WithRoots(c.roots.Pool()), fpkitls.WithResolver(c.dns), fpkitls.WithDNSOverQUIC(doq.Dial),
 		fpkitls.WithCacheDir(c.cacheAt), fpkitls.WithClock(c.clock.Now),
-		fpkitls.WithEvents(c.onEvent))
+		fpkitls.WithEvents(c.onEvent))...)
 	if err != nil {
 		return err
 	}

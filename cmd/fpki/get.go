@@ -45,10 +45,14 @@ it is 0 for an HTTP error from an accepted server.`,
 	g := &getter{client: newClient(cmd, out), certifiers: certifiersFlag(cmd.Flags())}
 	cmd.Flags().Var(&g.connectTo, "connect-to", "connect to this `HOST:PORT`, with no proxy, for the URL and its redirects but not for maps")
 	cmd.Flags().BoolVar(&g.http3, "http3", false, "use HTTP/3 alone, with no proxy")
+	noPrefetch := cmd.Flags().Bool("no-prefetch", false, "ask the maps only if the server brings no fresh staple")
 	cmd.Flags().DurationVar(&g.timeout, "timeout", 30*time.Second, "give up after this `DURATION`, the body included; 0 never does")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if g.timeout < 0 {
 			return cli.Usagef(cmd, "--timeout is negative")
+		}
+		if *noPrefetch {
+			g.options = append(g.options, fpkitls.WithoutPrefetch())
 		}
 		target, err := parseURL(args[0])
 		if err != nil {

@@ -125,6 +125,7 @@ func TestNginxServesAStapledChain(t *testing.T) {
 		t.Error(verdict)
 	}
 	conn, err := tls.Dial("tcp", addr, w.NewVerifier(w.Package()).Config(&tls.Config{ServerName: name, MaxVersion: tls.VersionTLS12}))
+	run("fpki", "get", "--no-prefetch", "--trust", "trust.yaml", "--roots", "roots.pem", "--connect-to", addr, "https://"+name)
 	if err != nil || conn.Close() != nil || w.Map.Requests() != asked {
 		t.Errorf("%v, after %d lookups", err, w.Map.Requests()-asked)
 	}
