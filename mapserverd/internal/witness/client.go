@@ -17,7 +17,7 @@ import (
 
 const (
 	// Timeout bounds one Cosign.
-	Timeout = 10 * time.Second
+	Timeout = 5 * time.Second
 	// maxReply bounds the headers of a reply, and its body.
 	maxReply = 16 << 10
 	// maxTries is how many requests one Cosign makes to learn the witness's size.

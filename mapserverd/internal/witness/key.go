@@ -1,6 +1,6 @@
 // Package witness gets a map's checkpoints cosigned, and checks cosignatures. An
 // auditor calls NewQuorum, then Quorum.Check. A map calls NewClient for each
-// witness, then Client.Cosign.
+// witness, then NewPanel and Panel.Run.
 //
 // A witness cosigns a checkpoint only if it extends the last one that it cosigned.
 // The formats are c2sp.org/tlog-witness and the Ed25519 kind of
