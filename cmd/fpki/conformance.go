@@ -7,5 +7,6 @@ func newConformance(out *output) *cobra.Command {
 		Use:   "conformance",
 		Short: "Test another implementation of the client or the map",
 	}
+	cmd.AddCommand(newConformanceServer(out))
 	return cmd
 }
