@@ -34,10 +34,15 @@ type Config struct {
 	// ReadyAge is the age of the complete-through time at which /readyz fails: the
 	// max_age of the map's clients. Zero means 24 hours, as it does for them.
 	ReadyAge time.Duration
+	// KeepChanges is how long auditors can fetch a revision's changes. Zero means as
+	// before, and for a new map seven days.
+	KeepChanges time.Duration
 	// Submissions limits what the Handler takes. Add and Import are not limited.
 	Submissions SubmissionConfig
 	// Logs are the CT logs to follow. The zero value reads none.
 	Logs LogsConfig
+	// Witnesses cosign the checkpoints, in the background. The map does not remember them.
+	Witnesses []Witness
 
 	// Logger hears of trouble and, at the debug level, of each certificate that an
 	// import skips. Nil means silence.

@@ -16,7 +16,7 @@ func ParseKey(data []byte) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return key.verifier, nil
+	return key.newest(), nil
 }
 
 // HoldWriter keeps commits waiting until release is called.

@@ -20,29 +20,60 @@ import (
 	"github.com/fpki-go/fpki/internal/atomicfile"
 )
 
-// The key file has two lines: keyHeader with the version and perhaps inUse, and a
-// signed-note signer key.
+// The key file has a line with keyHeader, the version and perhaps inUse. A line with a
+// signed-note signer key follows, and during a rotation one with the next key.
 const (
 	keyFile    = "key"
 	keyHeader  = "fpki map signing key, version "
 	keyVersion = 1
 )
 
+// A signingKey is the content of a key file.
 type signingKey struct {
-	signer   note.Signer
-	verifier string
-	used     bool // it has signed for a store
-	exposed  bool // the file is open to others than its owner
+	pairs   []keyPair // one, or the old and the new
+	used    bool      // it has signed for a store
+	exposed bool      // the file is open to others than its owner
+}
+
+type keyPair struct {
+	signer            note.Signer
+	private, verifier string
+}
+
+func (k *signingKey) newest() string { return k.pairs[len(k.pairs)-1].verifier }
+
+func (k *signingKey) signers() (signers []note.Signer) {
+	for _, p := range k.pairs {
+		signers = append(signers, p.signer)
+	}
+	return signers
+}
+
+func (k *signingKey) verifiers() (verifiers []string) {
+	for _, p := range k.pairs {
+		verifiers = append(verifiers, p.verifier)
+	}
+	return verifiers
 }
 
 // Key returns the verifier key of the map in dir, and makes the folder and the key
-// if there is no map yet. It works while another process has the map open.
+// if there is no map yet. It works while another process has the map open. Of two keys
+// it returns the newer.
 func Key(dir string) (string, error) {
 	key, err := loadKey(dir)
 	if err != nil {
 		return "", err
 	}
-	return key.verifier, nil
+	return key.newest(), nil
+}
+
+// Keys is Key, but during a rotation returns the old key and the new.
+func Keys(dir string) ([]string, error) {
+	key, err := loadKey(dir)
+	if err != nil {
+		return nil, err
+	}
+	return key.verifiers(), nil
 }
 
 func loadKey(dir string) (*signingKey, error) {
@@ -125,17 +156,33 @@ func parseKey(data []byte) (*signingKey, error) {
 	case version != keyVersion:
 		return nil, fmt.Errorf("the key file has version %d, and this program reads version %d", version, keyVersion)
 	}
-	private = strings.TrimSpace(private)
+	key := &signingKey{used: used}
+	for line := range strings.FieldsSeq(private) {
+		pair, err := parsePair(line)
+		if err != nil {
+			return nil, err
+		}
+		key.pairs = append(key.pairs, pair)
+	}
+	if n := len(key.pairs); n == 0 || n > 2 || n == 2 && key.pairs[0].verifier == key.pairs[1].verifier {
+		return nil, errKeyDamaged
+	}
+	return key, nil
+}
+
+var errKeyDamaged = errors.New("the signing key is damaged: restore the file")
+
+func parsePair(private string) (keyPair, error) {
 	signer, err := note.NewSigner(private)
 	if err != nil {
-		return nil, errors.New("the signing key is damaged: restore the file")
+		return keyPair{}, errKeyDamaged
 	}
 	// Package note cannot get from a signer to its verifier. NewSigner has checked
 	// the form: PRIVATE+KEY+name+hash+base64, of an algorithm byte and the seed.
 	seed, err := base64.StdEncoding.DecodeString(strings.SplitN(private, "+", 5)[4])
 	if err != nil {
-		return nil, err
+		return keyPair{}, err
 	}
 	verifier, err := note.NewEd25519VerifierKey(signer.Name(), ed25519.NewKeyFromSeed(seed[1:]).Public().(ed25519.PublicKey))
-	return &signingKey{signer: signer, verifier: verifier, used: used}, err
+	return keyPair{signer, private, verifier}, err
 }

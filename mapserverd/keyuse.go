@@ -1,12 +1,12 @@
 package mapserverd
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"golang.org/x/mod/sumdb/note"
 
@@ -41,12 +41,15 @@ func (k *signingKey) continues(last []byte) error {
 	return nil
 }
 
+// signed reports whether one of the keys has signed head.
 func (k *signingKey) signed(head []byte) bool {
-	verifier, err := note.NewVerifier(k.verifier)
-	if err == nil {
-		_, err = wire.VerifyHead(head, []note.Verifier{verifier})
-	}
-	return err == nil
+	return slices.ContainsFunc(k.pairs, func(p keyPair) bool {
+		verifier, err := note.NewVerifier(p.verifier)
+		if err == nil {
+			_, err = wire.VerifyHead(head, []note.Verifier{verifier})
+		}
+		return err == nil
+	})
 }
 
 // markUsed is called once the store has a head, and before anyone can see that.
@@ -54,6 +57,14 @@ func (k *signingKey) markUsed(dir string) error {
 	if k.used {
 		return nil
 	}
+	if err := k.rewrite(dir); err != nil {
+		return fmt.Errorf("the key file must be writable at the first start, to be marked as in use: %w", err)
+	}
+	return nil
+}
+
+// rewrite puts k, as in use, in place of what the key file holds.
+func (k *signingKey) rewrite(dir string) error {
 	path, err := filepath.EvalSymlinks(filepath.Join(dir, keyFile))
 	if err != nil {
 		return err
@@ -62,13 +73,9 @@ func (k *signingKey) markUsed(dir string) error {
 	if err != nil {
 		return err
 	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return err
+	data := fmt.Appendf(nil, "%s%d%s\n", keyHeader, keyVersion, inUse)
+	for _, p := range k.pairs {
+		data = fmt.Appendf(data, "%s\n", p.private)
 	}
-	_, private, _ := bytes.Cut(data, []byte("\n"))
-	if err := atomicfile.Write(path, fmt.Appendf(nil, "%s%d%s\n%s", keyHeader, keyVersion, inUse, private), info.Mode().Perm()); err != nil {
-		return fmt.Errorf("the key file must be writable at the first start, to be marked as in use: %w", err)
-	}
-	return nil
+	return atomicfile.Write(path, data, info.Mode().Perm())
 }

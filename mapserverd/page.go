@@ -9,7 +9,7 @@ import (
 // pageHandler returns the map's page for people.
 func (s *Server) pageHandler() http.Handler {
 	return webpage.New(webpage.Config{
-		Map: s.engine, Key: s.VerifierKey(), Status: s.pageStatus, Now: s.config.Now, Logger: s.config.Logger,
+		Map: s.engine, Key: s.VerifierKey, Status: s.pageStatus, Now: s.config.Now, Logger: s.config.Logger,
 	})
 }
 

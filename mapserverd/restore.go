@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
-	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
@@ -113,9 +112,9 @@ func restoreInto(ctx context.Context, dir string, backup io.Reader) (r Restored,
 		return r, err
 	}
 	// A head under the new key ties the store to it, so the old key cannot be put back.
-	last, err := engine.Rekey(path, engine.Options{Signers: []note.Signer{key.signer}, CacheSize: toolCacheSize})
+	last, err := engine.Rekey(path, engine.Options{Signers: key.signers(), CacheSize: toolCacheSize})
 	if err != nil {
 		return r, err
 	}
-	return Restored{key.verifier, last.Revision, last.Time}, key.markUsed(dir)
+	return Restored{key.newest(), last.Revision, last.Time}, key.markUsed(dir)
 }

@@ -6,10 +6,9 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/tasks"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
@@ -17,6 +16,7 @@ import (
 	"github.com/fpki-go/fpki/mapserverd/internal/follow"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/mapserverd/internal/metrics"
+	"github.com/fpki-go/fpki/mapserverd/internal/witness"
 )
 
 const storeFolder = "store"
@@ -31,12 +31,16 @@ var (
 // A Server is an open map. It is safe for concurrent use.
 type Server struct {
 	config   Config
-	key      *signingKey
 	engine   *engine.Engine
 	admitter *admit.Admitter
 	follower *follow.Follower // nil if no log is read
 	tasks    *tasks.Group
 	metrics  *metrics.Metrics
+
+	witnesses *witness.Panel // nil without any
+
+	key       atomic.Pointer[signingKey]
+	keyChange sync.Mutex // held while key is replaced
 
 	submissions chan *submission
 	stopped     chan struct{}         // closed once nobody reads submissions
@@ -50,6 +54,10 @@ func Open(config Config) (*Server, error) {
 		return nil, fmt.Errorf("the interval is %v, and the least is 1ms", config.Interval)
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	witnesses, err := witnessClients(config.Witnesses)
+	if err != nil {
+		return nil, err
+	}
 	key, err := loadKey(config.Dir)
 	if err == nil {
 		err = key.checkStore(config.Dir)
@@ -65,10 +73,11 @@ func Open(config Config) (*Server, error) {
 		return nil, err
 	}
 	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
-		Signers: []note.Signer{key.signer}, Continues: key.continues, Now: config.Now,
+		Signers: key.signers(), Continues: key.continues, Now: config.Now,
 		Roots: config.Roots, Names: config.Names, Interval: config.Interval, Logs: plan.logs, From: plan.from,
-		FromOnce:  config.Logs.From.kind == fromNow,
-		CacheSize: config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
+		FromOnce:    config.Logs.From.kind == fromNow,
+		KeepChanges: config.KeepChanges,
+		CacheSize:   config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
 	})
 	if errors.Is(err, ErrLocked) {
 		return nil, fmt.Errorf("cannot open the map in %s: %w", config.Dir, ErrLocked)
@@ -78,14 +87,16 @@ func Open(config Config) (*Server, error) {
 	if err := key.markUsed(config.Dir); err != nil {
 		return nil, errors.Join(err, e.Close())
 	}
-	s := &Server{config: config, key: key, engine: e, follower: plan.follower, submissions: make(chan *submission), stopped: make(chan struct{})}
+	s := &Server{config: config, engine: e, follower: plan.follower, submissions: make(chan *submission), stopped: make(chan struct{})}
+	s.key.Store(key)
 	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
 	s.metrics = metrics.New(s.metricsState)
 	s.startWriter(cmp.Or(config.idle, time.Minute))
+	s.startWitnesses(witnesses)
 	s.startLogs(plan)
 	s.startPruning(cmp.Or(config.pruneEvery, pruneEvery))
-	if err := s.serveBackups(); err != nil {
-		config.Logger.Warn("there can be no backup while the map is open", "cause", err)
+	if err := errors.Join(s.serveSocket(backupSocket, s.sendBackup), s.serveSocket(rotateSocket, s.answerRotation)); err != nil {
+		config.Logger.Warn("there can be no backup or rotation while the map is open", "cause", err)
 	}
 	return s, nil
 }
@@ -95,8 +106,8 @@ func (s *Server) newAdmitter() *admit.Admitter {
 }
 
 // VerifierKey returns the key that clients check the map's heads with, as a trust
-// package lists it.
-func (s *Server) VerifierKey() string { return s.key.verifier }
+// package lists it. Of two, it is the newer.
+func (s *Server) VerifierKey() string { return s.key.Load().newest() }
 
 // A Status describes a map at one moment.
 type Status struct {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/certs"
@@ -13,7 +14,7 @@ import (
 
 // A mapsBlock is the part of a trust package that names a running map.
 type mapsBlock struct {
-	key               string
+	keys              []string
 	zone              string
 	dnsAddr, httpAddr string            // as listened on; empty if not served
 	certificate       *x509.Certificate // nil for plain HTTP
@@ -21,7 +22,7 @@ type mapsBlock struct {
 
 func (b *mapsBlock) String() string {
 	var s strings.Builder
-	fmt.Fprintf(&s, "maps:\n  main:\n    keys: [%q]\n", b.key)
+	fmt.Fprintf(&s, "maps:\n  main:\n    %s\n", keysField(b.keys))
 	if b.dnsAddr != "" {
 		host, port, _ := reachable(b.dnsAddr)
 		fmt.Fprintf(&s, "    # Until the zone is delegated, run fpki with --resolver %s\n", net.JoinHostPort(host, port))
@@ -35,6 +36,15 @@ func (b *mapsBlock) String() string {
 		fmt.Fprintf(&s, "    url: %s\n", u)
 	}
 	return s.String()
+}
+
+// keysField spells keys as a trust package lists them.
+func keysField(keys []string) string {
+	quoted := make([]string, len(keys))
+	for i, key := range keys {
+		quoted[i] = strconv.Quote(key)
+	}
+	return "keys: [" + strings.Join(quoted, ", ") + "]"
 }
 
 // url also reports whether it had to settle for loopback.

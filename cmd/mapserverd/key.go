@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,25 +12,32 @@ import (
 
 func newKey() *cobra.Command {
 	var dir string
+	var all bool
 	cmd := &cobra.Command{
 		Use:   "key --dir DIR",
 		Short: "Print the map's verifier key",
 		Long: `Print the public key that clients list under "keys" in their trust package.
-It works while the map is being served. A new folder gets a new key.`,
+It works while the map is being served. A new folder gets a new key.
+While the map signs with two keys, this is the newer.`,
 		Example: "  mapserverd key --dir map",
 		Args:    cli.Args(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := cli.Require(cmd, "dir"); err != nil {
 				return err
 			}
-			key, err := mapserverd.Key(dir)
-			if err == nil {
-				_, err = fmt.Fprintln(cmd.OutOrStdout(), key)
+			keys, err := mapserverd.Keys(dir)
+			if err != nil {
+				return err
 			}
+			if !all {
+				keys = keys[len(keys)-1:]
+			}
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.Join(keys, "\n"))
 			return err
 		},
 	}
 	dirFlag(cmd, &dir)
+	cmd.Flags().BoolVar(&all, "all", false, "print each key that signs, one on a line, the older first")
 	addConfigFlag(cmd)
 	return cmd
 }

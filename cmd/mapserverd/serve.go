@@ -31,6 +31,7 @@ type serveFlags struct {
 	interval, readyAge    time.Duration
 	submissions           mapserverd.SubmissionConfig
 	proxies               []string
+	witnesses             []string
 }
 
 func newServe() *cobra.Command {
@@ -69,6 +70,7 @@ Its paths are relative to it, and flags win over it.`,
 	flags.IntVar(&f.submissions.PerClient, "submit-limit", 60, "take `N` chains and N statements a minute from one address; -1 is no limit")
 	flags.IntVar(&f.submissions.Overall, "submit-limit-total", 6000, "file `N` revocations and N other submissions a minute; -1 is no limit")
 	flags.StringSliceVar(&f.proxies, "proxy", nil, "believe X-Forwarded-For from each `IP,...` or network, such as 10.0.0.0/8")
+	flags.StringArrayVar(&f.witnesses, "witness", nil, "get checkpoints cosigned by the witness at `URL=KEY`; may be repeated")
 	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics, /healthz and /readyz on this private `ADDR`")
 	flags.DurationVar(&f.readyAge, "ready-age", 24*time.Hour, "fail /readyz once the map was last complete this `DURATION` ago")
 	logging := addLoggingFlags(flags)
@@ -85,6 +87,13 @@ Its paths are relative to it, and flags win over it.`,
 		}
 		config.Interval, config.ReadyAge = f.interval, f.readyAge
 		config.Submissions, config.Logs = f.submissions, f.feeds.logs
+		for _, text := range f.witnesses {
+			witness, err := mapserverd.ParseWitness(text)
+			if err != nil {
+				return cli.Usagef(cmd, "--witness: %w", err)
+			}
+			config.Witnesses = append(config.Witnesses, witness)
+		}
 		return f.serve(cmd, config)
 	}
 	addConfigFlag(cmd)
@@ -179,7 +188,7 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 	}
 
 	// DNS comes first, so that all is up once /healthz answers.
-	block := mapsBlock{key: server.VerifierKey(), zone: f.dns.Zone}
+	block := mapsBlock{keys: server.VerifierKeys(), zone: f.dns.Zone}
 	if f.dns.Addr != "" {
 		dns, err := server.ListenDNS(f.dns)
 		if err != nil {
@@ -202,7 +211,7 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 	}
 	status := server.Status()
 	config.Logger.Info("serving", "http", block.httpAddr, "dns", block.dnsAddr, "metrics", f.metrics,
-		"names", strings.Join(status.Names, ","), "cas", status.CAs, "revision", status.Revision)
+		"names", strings.Join(status.Names, ","), "cas", status.CAs, "revision", status.Revision, "origin", server.Origin())
 	if _, err := io.WriteString(cmd.OutOrStdout(), block.String()); err != nil {
 		return err
 	}

@@ -17,8 +17,7 @@ var answers = sync.Pool{New: func() any { return new(wire.Answer) }}
 // AppendAnswer appends the answer for a normalised name to b. For a name that the
 // charter does not cover it returns ErrOutside. After any error b is as it was.
 func (e *Engine) AppendAnswer(b []byte, name string) ([]byte, error) {
-	charter := e.setup.charter
-	if len(name) > names.MaxLength || !charter.Covers(name) {
+	if len(name) > names.MaxLength || !e.ParsedCharter().Covers(name) {
 		return b, ErrOutside
 	}
 	v, err := e.acquire()
@@ -26,16 +25,21 @@ func (e *Engine) AppendAnswer(b []byte, name string) ([]byte, error) {
 		return b, err
 	}
 	defer v.release()
+	return e.appendAnswer(b, v, name)
+}
+
+func (e *Engine) appendAnswer(b []byte, v *view, name string) (_ []byte, err error) {
 	a := answers.Get().(*wire.Answer)
 	defer answers.Put(a)
 	a.Head, a.Levels, a.Pages = v.signed, a.Levels[:0], nil
 
 	var slots []slot
+	salt := v.setup.charter.Salt
 	path := names.Path(name)
 	for i, at := range path {
 		a.Levels = slices.Grow(a.Levels, 1)[:i+1]
 		label, parent := names.Split(at)
-		leaf, found, err := e.trees.Prove(v.snapshot, treePrefix(parent), tree.Key(charter.Salt, label), &a.Levels[i].Proof)
+		leaf, found, err := e.trees.Prove(v.snapshot, treePrefix(salt, parent), tree.Key(salt, label), &a.Levels[i].Proof)
 		if err != nil {
 			return b, err
 		}

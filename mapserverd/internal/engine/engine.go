@@ -20,6 +20,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/tree"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/mapserverd/internal/smt"
@@ -51,12 +52,16 @@ type Engine struct {
 	attached *lru.Cache[wire.Hash, []byte]
 
 	current atomic.Pointer[view]
+	pins    pins
 
 	mu      sync.Mutex // held for the whole of an Update
 	last    wire.Head  // the latest in the store
 	inForce *setup     // that of last
 	ledger  ledger     // that of last
+	journal journal    // that of last
 	stopped error      // why there will be no more updates
+
+	nextSalt *tree.Salt // set while the trees for it are built; guarded by mu
 
 	watchers []Visitor // guarded by mu
 }
@@ -91,6 +96,9 @@ func (e *Engine) start(opts *Options) error {
 	if err == nil {
 		err = e.checkContinues(opts)
 	}
+	if err == nil {
+		err = e.openJournal(opts)
+	}
 	if err != nil {
 		return err
 	}
@@ -112,7 +120,7 @@ func (e *Engine) start(opts *Options) error {
 		if _, err := tx.reckon(0, e.now()); err != nil {
 			return err
 		}
-		if err := tx.adopt(old); err != nil {
+		if err := errors.Join(tx.dropOtherTrees(), tx.adopt(old)); err != nil {
 			return err
 		}
 		return tx.resumeLogs(old, opts)
@@ -142,6 +150,9 @@ func (e *Engine) Update(change func(*Tx) error) error {
 	if err == nil && change != nil {
 		err = change(tx)
 	}
+	if err == nil {
+		err = tx.expireChanges()
+	}
 	if err != nil {
 		return err
 	}
@@ -153,11 +164,11 @@ func (e *Engine) Update(change func(*Tx) error) error {
 	if err != nil {
 		return err
 	}
-	if err := batch.Set([]byte{headSpace}, signed); err != nil {
+	if err := errors.Join(batch.Set([]byte{headSpace}, signed), tx.chronicle(head, signed, e.signers)); err != nil {
 		return err
 	}
 	if err = batch.Commit(); err == nil {
-		e.last, e.inForce, e.ledger = head, tx.setup, tx.ledger
+		e.last, e.inForce, e.ledger, e.journal = head, tx.setup, tx.ledger, tx.journal
 		err = e.publish(head, signed)
 		e.announce(tx)
 	}
@@ -175,9 +186,10 @@ func (e *Engine) Close() error {
 		return nil
 	}
 	e.stopped = ErrClosed
+	e.pins.close()
 	if v := e.current.Load(); v != nil {
 		// Its head stays readable, but no reader can get at its snapshot.
-		e.current.Store(&view{head: v.head, signed: v.signed, setup: v.setup, ledger: v.ledger})
+		e.current.Store(&view{head: v.head, signed: v.signed, setup: v.setup, ledger: v.ledger, journal: v.journal})
 		v.release()
 	}
 	return e.store.Close()

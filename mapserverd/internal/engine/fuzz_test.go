@@ -33,7 +33,7 @@ func FuzzRecord(f *testing.F) {
 
 func FuzzEntry(f *testing.F) {
 	v, _ := revokedMap(f)
-	leaf, _, err := smt.New(0).Get(v.snapshot, treePrefix(""), tree.Key(testSalt, "example.com"))
+	leaf, _, err := smt.New(0).Get(v.snapshot, treePrefix(testSalt, ""), tree.Key(testSalt, "example.com"))
 	check(f, err)
 	f.Add(leaf.Entry, leaf.Private)
 	f.Fuzz(func(t *testing.T, public, private []byte) {

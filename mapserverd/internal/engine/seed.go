@@ -59,7 +59,7 @@ func changedWildcards(a, b *setup) map[string]map[string]bool {
 
 // editChildren starts an edit of each entry in a tree whose parent is among parents.
 func (tx *Tx) editChildren(holder string, parents map[string]bool) error {
-	return tx.trees.Walk(tx.batch, treePrefix(holder), tree.Hash{}, func(leaf smt.Leaf) error {
+	return tx.trees.Walk(tx.batch, treePrefix(tx.setup.charter.Salt, holder), tree.Hash{}, func(leaf smt.Leaf) error {
 		child, err := parseEntry(leaf)
 		if name := strings.TrimSuffix(child.label+"."+holder, "."); parents[names.Parent(name)] {
 			tx.edit(name)

@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/fpki-go/fpki/internal/tree"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/mapserverd/internal/pager"
@@ -21,6 +22,8 @@ type Tx struct {
 	now   func() time.Time
 	last  wire.Head
 
+	nextSalt *tree.Salt // as in Engine
+
 	ledger     ledger
 	ownsStates bool // the ledger's are a copy by now
 
@@ -35,6 +38,13 @@ type Tx struct {
 	leases map[*pager.Blob]time.Time // of the shared blobs met so far
 	buffer []byte
 
+	// For the history.
+	journal   journal
+	roots     []byte // encoded, if they may be new
+	movedLogs []string
+	removed   []policy.ID
+	dropped   []uint64 // blobs
+
 	hasCRL  map[issuerID]bool // for the issuers met so far
 	listed  int
 	spoiled error // a fault of the store that left a change half made
@@ -46,7 +56,7 @@ func (e *Engine) newTx(batch kv.Batch) (*Tx, error) {
 		setup: e.inForce, ledger: e.ledger, batch: batch, trees: e.trees, pages: pages, last: e.last,
 		records: map[policy.ID]*record{}, edits: map[string]*edit{"": {}},
 		shared: map[string]*pager.Blob{}, keys: map[*pager.Blob][]byte{}, hasCRL: map[issuerID]bool{},
-		leases: map[*pager.Blob]time.Time{}, now: e.now,
+		leases: map[*pager.Blob]time.Time{}, now: e.now, journal: e.journal, nextSalt: e.nextSalt,
 	}, err
 }
 
@@ -91,6 +101,9 @@ func (tx *Tx) finish(clock func() time.Time) (wire.Head, error) {
 		}
 	}
 	root, err := tx.applyBelow(tx.edits[""], tx.last.Root)
+	if err == nil {
+		err = tx.mirror()
+	}
 	if err != nil {
 		return wire.Head{}, err
 	}

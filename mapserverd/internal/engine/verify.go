@@ -123,7 +123,7 @@ func (c *checker) rebuildFrom(from []byte, e *Engine, scratch kv.Store) (next []
 		if err != nil {
 			return fmt.Errorf("certificate %x: %w", at[1:], err)
 		}
-		room -= len(r.leaf.Data) + 768*(1+len(r.names)*len(r.paths))
+		room -= r.weight()
 		c.found.Certificates++
 		c.found.Statements += len(r.statements)
 		tx.touchCopy(r)
@@ -162,12 +162,12 @@ func (tx *Tx) touchCopy(r *record) {
 
 // checkTree reads all that lookups can reach below a name.
 func (c *checker) checkTree(name string, want tree.Hash) error {
-	if root, err := c.trees.Root(c.stored, treePrefix(name)); err != nil {
+	if root, err := c.trees.Root(c.stored, treePrefix(c.setup.charter.Salt, name)); err != nil {
 		return err
 	} else if root != want {
 		return fmt.Errorf("the stored tree below %q is not the one under the head", name)
 	}
-	return c.trees.Walk(c.stored, treePrefix(name), tree.Hash{}, func(leaf smt.Leaf) error {
+	return c.trees.Walk(c.stored, treePrefix(c.setup.charter.Salt, name), tree.Hash{}, func(leaf smt.Leaf) error {
 		e, err := parseEntry(leaf)
 		if err != nil {
 			return err

@@ -14,6 +14,14 @@ type State struct {
 	Revision              uint64
 	Healthy, Ready        bool
 	Logs                  []Log
+	Witnesses             []Witness
+}
+
+// A Witness is one that cosigns the map's checkpoints.
+type Witness struct {
+	Name     string
+	Revision uint64
+	Failing  bool
 }
 
 // A Log is one followed CT log.
@@ -52,6 +60,11 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	send("complete_age_seconds", "Age of the latest head's complete-through time.", age(s.Complete), nil)
 	send("healthy", "Whether the map can sign heads.", number(s.Healthy), nil)
 	send("ready", "Whether the latest head counts for clients.", number(s.Ready), nil)
+	for _, w := range s.Witnesses {
+		witness := prometheus.Labels{"witness": w.Name}
+		send("witness_revision", "The last revision that the witness has cosigned.", float64(w.Revision), witness)
+		send("witness_failing", "Whether the last request to the witness failed.", number(w.Failing), witness)
+	}
 	for _, l := range s.Logs {
 		url := strings.ToValidUTF8(l.URL, "?")
 		log := prometheus.Labels{"log": url}

@@ -38,8 +38,7 @@ type overview struct {
 	Logs          []logRow
 	Troubled      int // logs that are failing, stopped or not read
 
-	charter *wire.Charter
-	labels  map[policy.KeyHash]string
+	labels map[policy.KeyHash]string
 }
 
 // A logRow is a log of the charter. Progress is nil if it is not being read.
@@ -59,12 +58,12 @@ func (h *handler) overview() (*overview, error) {
 		return nil, err
 	}
 	o := &overview{
-		Key: h.Key, Now: h.Now(), Stuck: status.Stuck,
+		Key: h.Key(), Now: h.Now(), Stuck: status.Stuck,
 		Head: inventory.DescribeHead(&head), Charter: inventory.DescribeCharter(charter), Interval: charter.Interval,
 		SuffixVersion: annex.SuffixVersion, CAs: annex.CAs,
-		charter: charter, labels: map[policy.KeyHash]string{},
+		labels: map[policy.KeyHash]string{},
 	}
-	o.Name, _, _ = strings.Cut(h.Key, "+")
+	o.Name, _, _ = strings.Cut(o.Key, "+")
 	slices.SortStableFunc(o.CAs, func(a, b wire.AnnexCA) int { return cmp.Compare(strings.ToLower(a.Label), strings.ToLower(b.Label)) })
 	for _, ca := range o.CAs {
 		o.labels[ca.Key] = label(ca.Label)

@@ -30,7 +30,7 @@ type result struct {
 
 // search reads the map as a client would, so that it shows only what can be proven.
 func (h *handler) search(ctx context.Context, name string, o *overview) (*result, *problem, error) {
-	entries, err := h.entries(name, o.charter)
+	entries, err := h.entries(name)
 	if errors.Is(err, route.ErrOutside) {
 		return nil, &problem{
 			code: http.StatusNotFound, Outside: true, Title: name + " is outside this map’s charter",
@@ -66,7 +66,7 @@ func (h *handler) search(ctx context.Context, name string, o *overview) (*result
 	return r, nil, nil
 }
 
-func (h *handler) entries(name string, charter *wire.Charter) ([]wire.Entry, error) {
+func (h *handler) entries(name string) ([]wire.Entry, error) {
 	reply, err := h.Map.AppendAnswer(nil, name)
 	if err != nil {
 		return nil, err
@@ -76,6 +76,11 @@ func (h *handler) entries(name string, charter *wire.Charter) ([]wire.Entry, err
 		return nil, err
 	}
 	head, err := wire.ParseHead(answer.Head)
+	if err != nil {
+		return nil, err
+	}
+	// The salt may be newer than the overview's.
+	charter, err := readBlob(h.Map, head.Charter, wire.ParseCharter)
 	if err != nil {
 		return nil, err
 	}

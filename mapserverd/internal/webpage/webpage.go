@@ -40,7 +40,7 @@ type Map interface {
 // Config is the settings of a page. Only Now may be left out.
 type Config struct {
 	Map    Map
-	Key    string // the verifier key
+	Key    func() string // the verifier key, which a rotation changes
 	Status func() Status
 	Now    func() time.Time // nil means the system's clock
 	Logger *slog.Logger     // hears why the map could not be read

@@ -46,9 +46,8 @@ type Panel struct {
 // Status tells how a witness is doing.
 type Status struct {
 	Name string
-	Size int64     // of the last checkpoint that it cosigned; 0 for none since the start
-	At   time.Time // when that was, by the system's clock
-	Err  error     // why the last request failed, or nil
+	Size int64 // of the last checkpoint that it cosigned; 0 for none since the start
+	Err  error // why the last request failed, or nil
 }
 
 type member struct {
@@ -137,7 +136,7 @@ func (p *Panel) record(m *member, size int64, cosignature Cosignature, err error
 		m.retry = time.Now().Add(m.pause)
 		return
 	}
-	m.Size, m.At, m.line, m.pause = size, time.Now(), cosignature.Line, 0
+	m.Size, m.line, m.pause = size, cosignature.Line, 0
 }
 
 // Checkpoint returns the checkpoint to publish, with its cosignatures, or nil before the

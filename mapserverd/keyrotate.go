@@ -1,0 +1,65 @@
+package mapserverd
+
+import (
+	"crypto/rand"
+	"errors"
+
+	"golang.org/x/mod/sumdb/note"
+)
+
+var errNoNextKey = errors.New("the map has only one key, so there is none to retire")
+
+// NewKey makes the map's next signing key. Heads and checkpoints carry a signature from
+// both keys until RetireKey. If there is a next key already, it stays.
+func (s *Server) NewKey() error {
+	s.keyChange.Lock()
+	defer s.keyChange.Unlock()
+	key := s.key.Load()
+	if len(key.pairs) > 1 {
+		return s.signWith(key)
+	}
+	// The name stays, as witnesses expect it to be the checkpoint's origin.
+	private, _, err := note.GenerateKey(rand.Reader, key.pairs[0].signer.Name())
+	if err != nil {
+		return err
+	}
+	next, err := parsePair(private)
+	if err != nil {
+		return err
+	}
+	return s.replaceKey(&signingKey{pairs: []keyPair{key.pairs[0], next}, used: true})
+}
+
+// RetireKey deletes the older of two signing keys. A client that lists only that one
+// gets no answer from then on.
+func (s *Server) RetireKey() error {
+	s.keyChange.Lock()
+	defer s.keyChange.Unlock()
+	key := s.key.Load()
+	if len(key.pairs) == 1 {
+		return errNoNextKey
+	}
+	return s.replaceKey(&signingKey{pairs: key.pairs[1:], used: true})
+}
+
+// replaceKey is safe at any crash: no key signs before it is on disk, and the store's
+// latest head always has a signature from a key in the file.
+func (s *Server) replaceKey(next *signingKey) error {
+	// The folder is this process's only while the engine is open.
+	if err := s.engine.SetSigners(s.key.Load().signers()); err != nil {
+		return err
+	}
+	if err := next.rewrite(s.config.Dir); err != nil {
+		return err
+	}
+	return s.signWith(next)
+}
+
+func (s *Server) signWith(key *signingKey) error {
+	s.key.Store(key)
+	return s.engine.SetSigners(key.signers())
+}
+
+// VerifierKeys returns the keys that sign the map's heads: one, or between NewKey and
+// RetireKey the old and the new.
+func (s *Server) VerifierKeys() []string { return s.key.Load().verifiers() }
