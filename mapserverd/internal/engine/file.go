@@ -83,7 +83,7 @@ func (tx *Tx) storeBlobs(r, old *record) (err error) {
 	if r.leaf.Number == 0 {
 		err = tx.pages.PutLeaf(r.leaf)
 		if old.leaf != nil {
-			tx.pages.Drop(&old.leaf.Blob)
+			tx.drop(&old.leaf.Blob)
 		}
 	}
 	for _, s := range r.statements {
@@ -93,7 +93,7 @@ func (tx *Tx) storeBlobs(r, old *record) (err error) {
 	}
 	for _, was := range old.statements {
 		if !slices.ContainsFunc(r.statements, func(s statement) bool { return s.blob.Number == was.blob.Number }) {
-			tx.pages.Drop(was.blob)
+			tx.drop(was.blob)
 		}
 	}
 	err = errors.Join(err, tx.storeShared(r.signer, r.leaf.Expiry))

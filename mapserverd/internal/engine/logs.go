@@ -128,6 +128,6 @@ func (tx *Tx) putLog(logKey string, state logState) error {
 	if !tx.ownsStates {
 		tx.ledger.states, tx.ownsStates = maps.Clone(tx.ledger.states), true
 	}
-	tx.ledger.states[logKey] = state
+	tx.ledger.states[logKey], tx.movedLogs = state, append(tx.movedLogs, logKey)
 	return tx.spoil(tx.batch.Set(key(logSpace, append([]byte{0}, logKey...)), value))
 }

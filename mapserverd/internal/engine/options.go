@@ -48,6 +48,10 @@ type Options struct {
 	// Salt is that of a new map, and must match that of an old one. Nil means at
 	// random, or as before.
 	Salt *tree.Salt
+	// KeepChanges is how long a revision's changes are kept. Zero means as before, or
+	// history.DefaultKeep.
+	KeepChanges time.Duration
+	newOrigin   bool
 
 	// These three are as in kv.Options.
 	CacheSize int64

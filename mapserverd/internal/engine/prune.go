@@ -83,11 +83,12 @@ func (tx *Tx) remove(r *record, issuers map[issuerID][]byte) error {
 	for _, pattern := range r.names {
 		tx.move(pattern, places, nil)
 	}
-	tx.pages.Drop(&r.leaf.Blob)
+	tx.drop(&r.leaf.Blob)
 	for _, s := range r.statements {
-		tx.pages.Drop(s.blob)
+		tx.drop(s.blob)
 	}
 	id := r.leaf.ID
+	tx.removed = append(tx.removed, id)
 	evidence, listed, err := evidenceFor(tx.batch, id)
 	if err == nil && listed {
 		err = errors.Join(tx.batch.Delete(key(evidenceSpace, id[:])), tx.useCRL(evidence, -1))

@@ -23,7 +23,7 @@ type agingMap struct {
 
 func newAgingMap(t *testing.T, root *testca.CA) *agingMap {
 	m := &agingMap{clock: time.Now()}
-	m.testMap = newMap(t, Options{Roots: rootsOf(root), Salt: &testSalt, Now: m.now})
+	m.testMap = newMap(t, Options{Roots: rootsOf(root), Salt: &testSalt, Now: m.now, KeepChanges: time.Hour})
 	return m
 }
 
@@ -38,14 +38,20 @@ func (m *agingMap) run(d time.Duration) (batches int) {
 	return batches
 }
 
-// census counts the keys in each space, and all bytes.
+// census counts the keys in each space, and all bytes. It leaves out the log of heads,
+// which only grows, and counts no changes but by their bytes.
 func (m *testMap) census() (keys map[string]int, total, size int) {
 	v := must(m.acquire())
 	defer v.release()
 	keys = map[string]int{}
 	check(m.t, v.snapshot.Scan(nil, nil, func(key, value []byte) error {
-		keys[string(key[:1])]++
-		total, size = total+1, size+len(key)+len(value)
+		if key[0] != historySpace {
+			size += len(key) + len(value)
+		}
+		if key[0] != historySpace && key[0] != changesSpace {
+			keys[string(key[:1])]++
+			total++
+		}
 		return nil
 	}))
 	return keys, total, size
@@ -96,8 +102,10 @@ func TestPrunedMapIsOneThatNeverHadThem(t *testing.T) {
 	}
 	same := func() {
 		t.Helper()
-		m.run(day)
-		never.run(day)
+		for range 2 { // for the changes to go, and then their blobs
+			m.run(day)
+			never.run(day)
+		}
 		got, _, _ := m.census()
 		if want, _, _ := never.census(); m.Head().Root != never.Head().Root || !maps.Equal(got, want) {
 			t.Fatalf("the roots or the keys differ:\n%v\n%v", got, want)
@@ -140,6 +148,7 @@ func TestDiskUseLevelsOff(t *testing.T) {
 		t.Error("the store still grows")
 	}
 	m.run(100 * day)
+	m.run(day)
 	m.run(day)
 	got, _, _ := m.census()
 	want, _, _ := newAgingMap(t, root).census()

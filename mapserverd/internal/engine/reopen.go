@@ -103,9 +103,10 @@ func (tx *Tx) adopt(old *setup) error {
 	for _, root := range s.roots {
 		roots = append(roots, root.Raw)
 	}
+	tx.roots = der.AppendList(nil, roots)
 	err := errors.Join(
 		tx.batch.Set([]byte{versionSpace}, der.AppendUint(nil, storeVersion)),
-		tx.batch.Set([]byte{rootsSpace}, der.AppendList(nil, roots)))
+		tx.batch.Set([]byte{rootsSpace}, tx.roots))
 	if err != nil || old != nil && bytes.Equal(s.charterBlob, old.charterBlob) {
 		return err
 	}

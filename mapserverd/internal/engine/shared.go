@@ -77,7 +77,7 @@ func (tx *Tx) pruneShared(before time.Time) (more bool, err error) {
 		if b == nil {
 			return damaged("a CA's certificate or key", fmt.Errorf("%v has a lease but is missing", h))
 		}
-		tx.pages.Drop(b)
+		tx.drop(b)
 		return errors.Join(tx.batch.Delete(at), tx.batch.Delete(hashKey(sharedSpace, h)))
 	})
 	return room < 0, err

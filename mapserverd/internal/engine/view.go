@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"golang.org/x/mod/sumdb/note"
+
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 )
@@ -15,6 +17,8 @@ type view struct {
 	signed   []byte
 	setup    *setup
 	ledger   ledger
+	journal  journal
+	signers  []note.Signer
 	snapshot kv.Snapshot // nil after Close
 	users    atomic.Int64
 }
@@ -24,7 +28,7 @@ func (e *Engine) publish(head wire.Head, signed []byte) error {
 	if err != nil {
 		return err
 	}
-	v := &view{head: head, signed: signed, setup: e.inForce, ledger: e.ledger, snapshot: snapshot}
+	v := &view{head: head, signed: signed, setup: e.inForce, ledger: e.ledger, journal: e.journal, signers: e.signers, snapshot: snapshot}
 	v.users.Store(1) // the Engine's own use
 	if old := e.current.Swap(v); old != nil {
 		old.release()
