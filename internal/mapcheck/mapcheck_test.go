@@ -55,11 +55,12 @@ func wantFaults(t *testing.T, cfg mapcheck.Config, checks, cause string) {
 	var got []string
 	var details string
 	for _, r := range must(mapcheck.Run(t.Context(), cfg)) {
-		if r.Status == mapcheck.Fail {
+		switch r.Status {
+		case mapcheck.Fail:
 			got = append(got, r.Check)
-		} else if r.Status == mapcheck.Unreachable {
+		case mapcheck.Unreachable:
 			got = append(got, r.Check+"?")
-		} else {
+		default:
 			continue
 		}
 		details += r.Check + ": " + r.Detail + "\n"
