@@ -40,7 +40,8 @@ each renewal.
 First it lists the live certificates that the policy would refuse. It cannot tell
 yours from a rogue one, so it stops at any that the same policy does not refuse
 already, with exit code 1. It stops with 3 if a map cannot be read in full.
---force goes past both. Maps do not list subdomains: give yours with --name.` + submitHelp,
+--force goes past both. An inherited policy, or one on a wildcard, is checked
+against all subdomains.` + submitHelp,
 		Example: `  fpki policy publish --trust trust.yaml --key privkey.pem --policy policy.yaml fullchain.pem`,
 		Args:    cli.Args("CHAIN.pem"),
 	}

@@ -8,9 +8,10 @@ import (
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/certs"
+	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/monitor"
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/submit"
-	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -25,22 +26,23 @@ type policyReview struct {
 	NotChecked []string          `json:"not_checked"` // what the policy bears on, and no map could be asked about
 	Unread     []string          `json:"unread"`      // what a map should have given, and did not
 	Conflicts  []submit.Conflict `json:"conflicts"`
+
+	domains []string // below which the policy bears on any name
+	listed  []string // the domains that a map has listed
+	found   []string // the names in those listings
 }
 
-// subdomains returns the names below the certificate's to check, and says which it
-// cannot find. Maps do not list the names below a name, so it has only those of
-// --name and of the policy. It alone decides which subdomains are looked at.
-func (p *publisher) subdomains(patterns []string) (found, unlisted []string) {
+// subdomains returns the names below the certificate's that are spelled out, by
+// --name or the policy, and the domains below which the policy bears on any name.
+// It alone decides which subdomains are looked at.
+func (p *publisher) subdomains(patterns []string) (found, domains []string) {
 	found = slices.Clone(p.further)
-	inherited := isInherited(p.policy)
 	for _, pattern := range patterns {
 		base, wildcard := names.CutWildcard(pattern)
-		if !wildcard && !inherited {
+		if !wildcard && !monitor.Inherits(p.policy) {
 			continue
 		}
-		if !slices.ContainsFunc(patterns, func(above string) bool { return inherited && above != pattern && names.Within(base, above) }) {
-			unlisted = append(unlisted, "other names below "+base+": maps do not list them, so give yours with --name")
-		}
+		domains = append(domains, base)
 		if p.policy.Subdomains != nil {
 			for _, listed := range p.policy.Subdomains.Value {
 				if name, _ := names.CutWildcard(listed); names.Within(name, base) {
@@ -49,12 +51,18 @@ func (p *publisher) subdomains(patterns []string) (found, unlisted []string) {
 			}
 		}
 	}
-	return found, unlisted
+	return found, topmost(domains)
 }
 
-func isInherited(p *policy.Policy) bool {
-	return p.Issuers != nil && p.Issuers.Inherited || p.Subdomains != nil && p.Subdomains.Inherited ||
-		p.WildcardForbidden != nil && p.WildcardForbidden.Inherited || p.MaxLifetime != nil && p.MaxLifetime.Inherited
+// topmost returns the names that lie below none of the others.
+func topmost(all []string) []string {
+	return slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(all))), func(name string) bool {
+		return withinAny(names.Parent(name), all)
+	})
+}
+
+func withinAny(name string, domains []string) bool {
+	return slices.ContainsFunc(domains, func(domain string) bool { return names.Within(name, domain) })
 }
 
 // review reads the maps into the forecast.
@@ -68,9 +76,9 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 		name, _ := names.CutWildcard(pattern)
 		own = append(own, name)
 	}
-	below, unlisted := p.subdomains(patterns)
+	below, domains := p.subdomains(patterns)
 	wanted := slices.Compact(slices.Sorted(slices.Values(slices.Concat(own, below))))
-	*r = policyReview{Checked: []string{}, NotChecked: append([]string{}, unlisted...), Unread: []string{}}
+	*r = policyReview{Checked: []string{}, NotChecked: []string{}, Unread: []string{}, domains: domains}
 
 	err := p.withResolver(func(res *resolver.Resolver) {
 		for _, m := range p.trust.Maps() {
@@ -90,7 +98,15 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 			r.NotChecked = append(r.NotChecked, name+": no map has answered about it")
 		}
 	}
+	for _, domain := range domains {
+		if !slices.Contains(r.listed, domain) {
+			r.NotChecked = append(r.NotChecked, "other names below "+domain+": no map has listed them all, so give yours with --name")
+		}
+	}
 	r.Conflicts = p.forecast.Conflicts(p.trust, slices.Concat(wanted, r.Checked))
+	r.Checked = append(r.Checked, r.found...)
+	slices.Sort(r.Checked)
+	r.Checked = slices.Compact(r.Checked)
 	return nil
 }
 
@@ -115,9 +131,7 @@ func (p *publisher) readMap(ctx context.Context, res *resolver.Resolver, m *trus
 			bears := place.Name == "*."+name || names.Matches(place.Name, name)
 			for i := range place.Groups {
 				g := &place.Groups[i]
-				for j := range g.Members {
-					p.forecast.Add(g, &g.Members[j], m.CRL)
-				}
+				p.addGroup(g, m)
 				if bears && len(g.Faults) > 0 {
 					unread("%s, under CA %s: %s", place.Name, g.CA, g.Faults[0])
 				} else if bears && g.Unread > 0 {
@@ -130,6 +144,30 @@ func (p *publisher) readMap(ctx context.Context, res *resolver.Resolver, m *trus
 			return
 		}
 		r.Checked = append(r.Checked, name)
+	}
+	// A map for only some names below a domain lists each of those.
+	wanted = slices.DeleteFunc(wanted, func(name string) bool { return !canList(m) || !withinAny(name, r.domains) })
+	for _, domain := range topmost(wanted) {
+		l, err := p.list(ctx, m, domain, max(p.timeout, maxSurveyTime), nil)
+		if err != nil {
+			unread("the names below %s: %v", domain, err)
+			return
+		}
+		for _, place := range l.Places {
+			for i := range place.Groups {
+				p.addGroup(&place.Groups[i], m)
+			}
+		}
+		if len(l.Faults) > 0 {
+			unread("%s", l.Faults[0])
+		}
+		r.listed, r.found = append(r.listed, domain), append(r.found, l.Names()...)
+	}
+}
+
+func (p *publisher) addGroup(g *inventory.Group, m *trustpkg.Server) {
+	for i := range g.Members {
+		p.forecast.Add(g, &g.Members[i], m.CRL)
 	}
 }
 
