@@ -26,7 +26,9 @@ func (s *Server) Handler() http.Handler {
 	submit := s.submitHandler()
 	mux.Handle(route.ChainPath, submit)
 	mux.Handle(route.StatementPath, submit)
+	mux.Handle("GET "+route.ListingPath, s.listingHandler())
 	s.mountProbes(mux)
+	s.mountHistory(mux)
 	mux.Handle("GET /{$}", s.pageHandler())
 	return mux
 }

@@ -111,3 +111,27 @@ func BenchmarkOpen(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkReplica reads the changes of a map, and applies them.
+func BenchmarkReplica(b *testing.B) {
+	const batches, size = 4, 1000
+	root := testca.NewRoot("Root", testca.Options{})
+	issuer, m := root.Intermediate("Issuer", testca.Options{}), newMap(b, Options{Roots: rootsOf(root)})
+	for batch := range batches {
+		check(b, m.Update(func(tx *Tx) error {
+			for i := range size {
+				name := fmt.Sprintf("d%d-%d.com", batch, i)
+				must(tx.Add(m.admit(issue(issuer, name, "www."+name))))
+			}
+			return nil
+		}))
+	}
+	for b.Loop() {
+		r := must(OpenReplica(b.TempDir(), 0))
+		for n := range m.Head().Revision {
+			check(b, r.Apply(must(m.Changes(n+1)), nil))
+		}
+		check(b, r.Close())
+	}
+	b.ReportMetric(float64(b.Elapsed().Microseconds())/float64(b.N*batches*size), "µs/certificate")
+}
