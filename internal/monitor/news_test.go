@@ -114,6 +114,17 @@ func TestWildcards(t *testing.T) {
 		"violation api.example.com wildcard", "expiring api.example.com", "policy_expiring api.example.com")
 }
 
+func TestVerdictWithoutEvidenceIsNoPass(t *testing.T) {
+	w := newWorld(t)
+	w.add(w.Trusted, conformance.Spec{Policy: conformance.OnlyIssuers(w.Trusted)}, "example.com")
+	l := must(w.list("example.com", nil))
+	must(Review(t.Context(), w.trust, []*Listing{l}, w.Now(), day))
+	clear(l.pages)
+	if _, err := Review(t.Context(), w.trust, []*Listing{l}, w.Now(), day); err == nil {
+		t.Error("a verdict that could not read the policies went unmentioned")
+	}
+}
+
 func TestMapThatTakesBack(t *testing.T) {
 	w, dir := newWorld(t), t.TempDir()
 	c := w.add(w.Trusted, conformance.Spec{}, "a.example.com")

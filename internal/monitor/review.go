@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"fmt"
@@ -29,6 +30,7 @@ type review struct {
 	filed    map[string][]*sighting // by name or wildcard
 	below    map[string][]string    // for a wildcard, the names under it that have certificates or rules
 	events   []Event
+	unjudged error // the first verdict that lacked evidence
 }
 
 // A sighting is all that the maps show of one certificate.
@@ -39,7 +41,8 @@ type sighting struct {
 }
 
 // Review returns all that there is to say of the listings of one domain, taken
-// together. It warns of what ends within warn. Its only error is ctx's cause.
+// together. It warns of what ends within warn. An error means that some
+// certificates were not judged in full; the events hold all the same.
 func Review(ctx context.Context, trust *trustpkg.Trust, listings []*Listing, now time.Time, warn time.Duration) ([]Event, error) {
 	if len(listings) == 0 {
 		return nil, nil
@@ -58,7 +61,7 @@ func Review(ctx context.Context, trust *trustpkg.Trust, listings []*Listing, now
 			r.lapses(pattern, now.Add(warn))
 		}
 	}
-	return r.events, context.Cause(ctx)
+	return r.events, cmp.Or(context.Cause(ctx), r.unjudged)
 }
 
 // covers reports whether a certificate for pattern is good for the domain or a name below it.
@@ -194,6 +197,9 @@ func (r *review) judge(ctx context.Context, s *sighting) {
 			}
 			v := r.decide(name, chains)
 			if v.Outcome != verdict.Refused || v.Reason == verdict.Unavailable {
+				if len(v.Lacking) > 0 && r.unjudged == nil {
+					r.unjudged = fmt.Errorf("certificate %s cannot be judged at %s: map %s has more there than a client can read", s.ID, pattern, v.Lacking[0].Map.Name)
+				}
 				continue
 			}
 			s.refused[pattern] = true
