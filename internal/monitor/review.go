@@ -165,9 +165,10 @@ func (r *review) tell(s *sighting) {
 		if v.PolicyOnly {
 			what = "its policies were"
 		}
-		if v.By == inventory.ByCA {
+		switch v.By {
+		case inventory.ByCA:
 			who = strconv.Quote(v.CAName)
-		} else if v.By == inventory.ByCRL {
+		case inventory.ByCRL:
 			who = "its issuer's CRL"
 		}
 		r.events = append(r.events, s.event(Revoked, s.places, "%s revoked by %s", what, who).keyed(id, what, string(v.By), v.Signer.String()))
