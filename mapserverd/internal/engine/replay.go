@@ -19,9 +19,9 @@ import (
 
 // These bound the memory and the work that a few bytes of changes can claim.
 const (
-	maxFilings  = 1 << 21  // in one revision: one name under one CA
-	maxChained  = 4 << 30  // bytes in one revision's paths, with each shared one counted each time
-	maxLogState = 64 << 10 // bytes in a log's key and head
+	maxFilings  = 1 << 21   // in one revision: one name under one CA
+	maxChained  = 4 << 30   // bytes in one revision's paths, with each shared one counted each time
+	maxLogState = 128 << 10 // bytes in a log's key and head, of which ctlog takes 64 KB before base64
 )
 
 // replaceSetup lays what is new over old, which is nil for an empty replica.

@@ -14,7 +14,7 @@ import (
 // Limits on the lists in Changes.
 const (
 	MaxRecords    = 1 << 20 // and as many removals and shared certificates
-	MaxLogs       = 1 << 12
+	MaxLogs       = 1 << 10
 	MaxRoots      = 1 << 14
 	MaxNames      = 1 << 16 // in one record, as are the next two
 	MaxPaths      = 1 << 8
