@@ -83,7 +83,7 @@ func TestClientsCarryOnThroughRotations(t *testing.T) {
 	check(t, s.NewKey())
 	next := s.VerifierKey()
 	early := newApp(t, w, next)
-	moving.trust(old, next)
+	moving.trust(next, old)
 	for _, a := range []*app{stale, moving, early} {
 		a.carriesOn("c.example.com")
 	}

@@ -38,11 +38,12 @@ func (b *mapsBlock) String() string {
 	return s.String()
 }
 
-// keysField spells keys as a trust package lists them.
+// keysField spells keys as a trust package lists them. The newer goes first: a client
+// remembers a map's word under the first key that signed it, and that one should last.
 func keysField(keys []string) string {
 	quoted := make([]string, len(keys))
 	for i, key := range keys {
-		quoted[i] = strconv.Quote(key)
+		quoted[len(keys)-1-i] = strconv.Quote(key)
 	}
 	return "keys: [" + strings.Join(quoted, ", ") + "]"
 }

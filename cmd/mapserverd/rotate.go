@@ -26,7 +26,7 @@ auditors need no change. If it is interrupted, the old salt stays.`,
 			`The map signs with both keys until "mapserverd rotate retire". Meanwhile give the
 new one to clients, auditors and witnesses. If there is a next key, it stays.`,
 			"The map signs with both keys. Copy its key file again. Once every client, auditor and\n"+
-				"witness has the second key, run \"mapserverd rotate retire\".\n"),
+				"witness has the new key, listed first, run \"mapserverd rotate retire\".\n"),
 		newRotation(mapserverd.RetireKey, "retire", "Delete the older of two signing keys",
 			`This cannot be undone. A client that lists only the old key gets no answer from
 the map from then on.`,

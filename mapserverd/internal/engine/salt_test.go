@@ -143,3 +143,20 @@ func TestUnfinishedSaltLeavesNothing(t *testing.T) {
 	}
 	expectAsBefore("after a refusal")
 }
+
+func BenchmarkNewSalt(b *testing.B) {
+	const entries = 100_000
+	root := testca.NewRoot("Root", testca.Options{})
+	m := newMap(b, Options{Roots: rootsOf(root), CacheSize: 64 << 20})
+	for i := 0; i < entries/2; {
+		var names []string
+		for ; len(names) < 200; i++ {
+			names = append(names, fmt.Sprintf("site%d.com", i), fmt.Sprintf("www.site%d.com", i))
+		}
+		m.add(issue(root, names...))
+	}
+	for b.Loop() {
+		check(b, m.NewSalt(b.Context()))
+	}
+	b.ReportMetric(entries*float64(b.N)/b.Elapsed().Seconds(), "entries/s")
+}
