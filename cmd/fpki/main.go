@@ -35,6 +35,7 @@ the maps could not be reached.`,
 	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newStaple(out), newCache(out), newDemo(out))
 	root.AddCommand(newTrust(out))
 	root.AddCommand(newPolicy(out))
+	root.AddCommand(newAudit(out), newEvidence(out))
 	root.AddCommand(newWatch(out))
 	root.AddCommand(newConformance(out))
 	return root
