@@ -29,6 +29,7 @@ type serveFlags struct {
 	dns                   mapserverd.DNSConfig
 	zoneAddresses         []string
 	interval, readyAge    time.Duration
+	keepChanges           time.Duration
 	submissions           mapserverd.SubmissionConfig
 	proxies               []string
 	witnesses             []string
@@ -66,6 +67,7 @@ Its paths are relative to it, and flags win over it.`,
 	flags.IntVar(&f.dns.RateLimit, "dns-limit", 100, "answer `N` datagrams a second from one network; -1 is no limit")
 	flags.BoolVar(&f.dns.LimitLoopback, "dns-limit-loopback", false, "apply that limit to loopback too")
 	flags.DurationVar(&f.interval, "interval", time.Second, "promise a signed head within this `DURATION` of a change")
+	flags.DurationVar(&f.keepChanges, "keep-changes", 0, "publish each revision's changes for this `DURATION` (default: as before, and 7 days at first)")
 	flags.BoolVar(&f.submissions.Off, "no-submissions", false, "refuse the chains and statements that are posted")
 	flags.IntVar(&f.submissions.PerClient, "submit-limit", 60, "take `N` chains and N statements a minute from one address; -1 is no limit")
 	flags.IntVar(&f.submissions.Overall, "submit-limit-total", 6000, "file `N` revocations and N other submissions a minute; -1 is no limit")
@@ -85,7 +87,7 @@ Its paths are relative to it, and flags win over it.`,
 		if config.Logger, err = logging.logger(cmd.ErrOrStderr()); err != nil {
 			return cli.Usagef(cmd, "%w", err)
 		}
-		config.Interval, config.ReadyAge = f.interval, f.readyAge
+		config.Interval, config.ReadyAge, config.KeepChanges = f.interval, f.readyAge, f.keepChanges
 		config.Submissions, config.Logs = f.submissions, f.feeds.logs
 		for _, text := range f.witnesses {
 			witness, err := mapserverd.ParseWitness(text)
