@@ -8,5 +8,6 @@ func newConformance(out *output) *cobra.Command {
 		Short: "Test another implementation of the client or the map",
 	}
 	cmd.AddCommand(newConformanceServer(out))
+	cmd.AddCommand(newConformanceClient(out), newConformanceReference(out))
 	return cmd
 }

@@ -33,6 +33,11 @@ func All() (all []cases.Case) {
 	for group, fill := range map[string]func(*table){
 		"head": headCases, "answer": answerCases, "proof": proofCases,
 		"entry": entryCases, "page": pageCases, "charter": charterCases,
+		"chain": chainCases, "rule": ruleCases, "authority": authorityCases,
+		"policy": policyCases, "inheritance": inheritanceCases, "extension": extensionCases, "downgrade": downgradeCases,
+		"revocation": revocationCases, "statement": statementCases, "owner": ownerCases,
+		"word": wordCases, "quorum": quorumCases, "list": listCases, "freshness": freshnessCases,
+		"memory": memoryCases, "plain": plainCases, "staple": stapleCases,
 	} {
 		t := &table{group: group}
 		fill(t)
