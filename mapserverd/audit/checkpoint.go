@@ -85,7 +85,7 @@ func (m *subject) startOver(next *tree) error {
 		return err
 	}
 	s := &m.state
-	s.First, s.Latest, s.Resync, s.Logs, m.logs = uint64(next.N), 0, false, nil, nil
+	s.First, s.Latest, s.Finished, s.Resync, s.Logs, m.logs = uint64(next.N), 0, 0, false, nil, nil
 	return m.accept(next)
 }
 

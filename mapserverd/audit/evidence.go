@@ -67,6 +67,14 @@ func (m *subject) accuseLast(kind Kind, rev *history.Revision, format string, ar
 	return e
 }
 
+// lastEarlier returns the head of the last earlier revision, or zero.
+func (x *exhibit) lastEarlier() (head wire.Head) {
+	if n := len(x.earlier); n > 0 {
+		head, _ = wire.ParseHead(x.earlier[n-1].Head) // it has been verified
+	}
+	return head
+}
+
 // An Outcome is what evidence shows.
 type Outcome struct {
 	Map      string `json:"map"` // by its name in the caller's trust package
@@ -117,13 +125,14 @@ func (e *evidence) signedBy(keys []note.Verifier) bool {
 	})
 }
 
-// An exhibit is evidence whose heads and revision are signed by the map.
+// An exhibit is evidence whose heads and revisions are signed by the map.
 type exhibit struct {
 	*evidence
-	keys  []note.Verifier
-	heads []wire.Head
-	rev   *history.Revision // nil if there is none
-	head  wire.Head         // rev's
+	keys    []note.Verifier
+	heads   []wire.Head
+	rev     *history.Revision // nil if there is none
+	head    wire.Head         // rev's
+	earlier []*history.Revision
 }
 
 // unprovable says why sound evidence proves no fault.
@@ -148,6 +157,13 @@ func (e *evidence) verify(m *trustpkg.Server) (Outcome, error) {
 		if x.head.Revision != e.Revision {
 			return Outcome{}, errors.New("its changes are of another revision")
 		}
+	}
+	for _, data := range e.Earlier {
+		rev, _, err := openSealed(data, x.keys)
+		if err != nil {
+			return Outcome{}, fmt.Errorf("an earlier revision: %w", err)
+		}
+		x.earlier = append(x.earlier, rev)
 	}
 	outcome := Outcome{Map: m.Name, Kind: e.Kind, Revision: e.Revision, Claim: clip(e.Detail)}
 	outcome.Text, err = prover(e.Kind)(&x)

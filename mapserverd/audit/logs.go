@@ -2,6 +2,7 @@ package audit
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,10 +55,16 @@ func (m *subject) checkLogs(ctx context.Context, rev *history.Revision) error {
 			m.blame(s, m.checkEntries(ctx, s, log, state, rev))
 		}
 	}
-	if err := ctx.Err(); err != nil {
+	if err := cmp.Or(ctx.Err(), m.checkComplete(ctx, logs, rev)); err != nil {
 		return err
 	}
-	return m.checkComplete(ctx, logs, rev)
+	for _, s := range m.logs.sources {
+		if s.down {
+			return nil
+		}
+	}
+	m.state.Finished = m.replica.Head().Revision
+	return nil
 }
 
 // prepareLogs fits the state to the replica's charter and positions.

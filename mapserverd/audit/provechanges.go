@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/history"
+	"github.com/fpki-go/fpki/policy"
 )
 
 const (
@@ -42,11 +43,8 @@ func (x *exhibit) rebuild(judge func(*engine.Replica, error) (string, error)) (_
 		return "", err
 	}
 	defer replica.Close()
-	for i, data := range x.Earlier {
-		rev, _, err := openSealed(data, x.keys)
-		if err == nil {
-			_, err = parseChanges(rev)
-		}
+	for i, rev := range x.earlier {
+		_, err := parseChanges(rev)
 		if err == nil {
 			err = replica.Apply(rev, nil)
 		}
@@ -105,16 +103,17 @@ func proveRemoved(x *exhibit) (string, error) {
 	if len(x.Earlier) == 0 {
 		return "", unprovable("the map no longer serves the revision that shows what it had before")
 	}
-	rev, head, err := openSealed(x.Earlier[0], x.keys)
+	head := x.lastEarlier()
+	before, err := parseChanges(x.earlier[len(x.earlier)-1])
 	if err != nil {
 		return "", err
 	}
-	before, err := parseChanges(rev)
-	if err != nil {
-		return "", err
+	after := map[policy.ID]*history.Record{}
+	for _, r := range changes.Records {
+		after[r.ID] = r
 	}
 	for _, old := range before.Records {
-		if next := recordOf(changes, old.ID); next != nil && head.Revision < x.Revision && x.head.Time.Before(old.Expiry) {
+		if next := after[old.ID]; next != nil && head.Revision < x.Revision && x.head.Time.Before(old.Expiry) {
 			if lost := history.Lost(old, next); lost != "" {
 				return fmt.Sprintf("the certificate %v had %s in revision %d, and the map has sealed it without in revision %d", old.ID, lost, head.Revision, x.Revision), nil
 			}

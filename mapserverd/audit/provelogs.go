@@ -243,11 +243,7 @@ func (x *exhibit) unfounded(replica *engine.Replica, err error) (string, error) 
 	if err != nil {
 		return "", err
 	}
-	var last wire.Head
-	if len(x.Earlier) > 0 {
-		_, last, _ = openSealed(x.Earlier[len(x.Earlier)-1], x.keys) // rebuild has opened it
-	}
-	own := engine.CompleteThrough(replica.Logs())
+	last, own := x.lastEarlier(), engine.CompleteThrough(replica.Logs())
 	if x.rev.Part != 0 || len(replica.Logs()) == 0 || !x.head.Complete.After(last.Complete) || !x.head.Complete.After(own) {
 		return "", errors.New("the map's positions bear out the time, or an earlier revision claimed it")
 	}

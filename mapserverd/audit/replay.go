@@ -47,8 +47,11 @@ func (m *subject) replay(ctx context.Context) error {
 }
 
 func (m *subject) follow(ctx context.Context) error {
-	if m.replica.Charter() != nil { // a kill, or a log that was down, may have left this undone
-		if err := m.checkLogs(ctx, nil); err != nil {
+	// A kill, or a log that was down, may have left the last revision half checked.
+	if last := m.replica.Head().Revision; last != 0 && last != m.state.Finished {
+		var sealed *history.Revision
+		m.reread(ctx, last, last+1, new(maxSearched), func(rev *history.Revision) { sealed = rev })
+		if err := m.checkLogs(ctx, sealed); err != nil {
 			return err
 		}
 	}

@@ -37,8 +37,9 @@ type state struct {
 	Resync bool      `json:"resync,omitempty"`
 	Retry  time.Time `json:"retry,omitzero"`
 
-	Scope wire.Hash            `json:"scope"` // of the names and CAs that Logs were checked for
-	Logs  map[string]*logState `json:"logs"`  // by the hash of the key
+	Finished uint64               `json:"finished"` // the last revision that was checked against all logs
+	Scope    wire.Hash            `json:"scope"`    // of the names and CAs that Logs were checked for
+	Logs     map[string]*logState `json:"logs"`     // by the hash of the key
 
 	Findings []Finding `json:"findings"`
 	Further  int       `json:"further"`
