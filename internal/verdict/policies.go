@@ -35,7 +35,7 @@ func (j *judge) policies() []bound {
 		c, s := j.authority(k, slots, func(c *evidence.Chain) bool {
 			return hasExtension(c) || j.Rule.OwnerPolicies && k.hasStatement(policy.OwnerPolicy)
 		})
-		if c == nil || !j.inForce(k, c, s) || j.revocation(k, policy.PolicyRevocation, c, nil) != nil {
+		if c == nil || !j.inForce(k, c, s) || j.ended(k, policy.PolicyRevocation, c, s, nil) {
 			continue
 		}
 		j.learnChain(c)

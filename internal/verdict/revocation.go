@@ -63,7 +63,24 @@ func (j *judge) inForce(k *known, c *evidence.Chain, s slot) bool {
 			j.lookUp(k, src, row)
 		}
 	}
-	return j.revocation(k, policy.Revocation, c, []*evidence.Chain{c}) == nil && !j.listedByAll(k, c)
+	return !j.ended(k, policy.Revocation, c, s, []*evidence.Chain{c}) && !j.listedByAll(k, c)
+}
+
+// ended reports whether a statement of a kind holds against c, which is filed in s.
+// Its signer may be on a highly trusted chain that only another row shows.
+func (j *judge) ended(k *known, kind policy.Kind, c *evidence.Chain, s slot, given []*evidence.Chain) bool {
+	if !k.hasStatement(kind) {
+		return false
+	}
+	if j.revocation(k, kind, c, given) != nil {
+		return true
+	}
+	status := wire.InForce
+	if kind == policy.Revocation {
+		status = wire.Revoked
+	}
+	j.readOwnChains(k, c, s, status)
+	return j.revocation(k, kind, c, given) != nil
 }
 
 // checkRevoked refuses a presented certificate that is revoked. It asks every
