@@ -38,6 +38,12 @@ func plainCases(t *table) {
 	with("down-soft", "Without an answer, soft fail goes on unchecked.", unchecked, func(s *scene) { s.a.down, s.rule["fail"] = true, "soft" })
 	with("withheld", "A certificate that cannot be fetched is missing evidence.", "unavailable", func(s *scene) { s.a.file(rogue); s.a.hides = everyPage })
 	with("remembered", "The certificate is remembered.", refused, func(s *scene) { s.rule["fail"] = "soft"; s.a.file(rogue); s.plain(refused); s.cutOff() })
+	with("remembered-then-revoked", "A revocation ends the remembered certificate.", verified, func(s *scene) {
+		f := s.a.file(rogue)
+		s.plain(refused)
+		s.later()
+		f.with(revoke(rogue, other))
+	})
 	with("remembered-from-handshake", "So is a highly trusted one that the server presented.", refused, func(s *scene) { s.connect(good, verified); s.cutOff() })
 }
 
@@ -114,6 +120,12 @@ func stapleCases(t *table) {
 		s.connect(good, verified)
 		s.a.filings = nil
 		s.staple(www, time.Minute, nil)
+	})
+	with("shared-key", "One answer counts once, although two maps share its key.", unavailable, func(s *scene) {
+		s.twoMaps(2)
+		s.maps["b"]["keys"], s.b.down = list(mapKey("b").verifier(), mapKey("a").verifier()), true
+		s.addMap("c") // which is down, but lets the package reach its quorum
+		s.staple(www, 0, nil)
 	})
 	void("no-charter", "An answer cannot be checked without its charter.", func(st *stapled) { st.blobs = nil })
 	void("newer-version", "A staple of an unknown version is not read.", func(st *stapled) { st.version = 2 })

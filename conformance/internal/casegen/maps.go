@@ -135,6 +135,10 @@ func listCases(t *table) {
 	with("index-without-end", "A list that is deeper than any key is missing evidence, never absence.", unavailable, func(s *scene) { s.a.file(corp.issue(carrying())); s.a.buried = 42 })
 	with("partial-member", "A member that hit a limit is missing evidence.", unavailable, func(s *scene) { s.a.file(guard).member = wire.Member{Partial: true, Chains: make([][][]byte, 1)} })
 	with("partial-but-usable", "One that still has a valid chain is not.", verified, func(s *scene) { s.a.file(corp.issue(carrying())).member.Partial = true })
+	with("partial-but-expired", "Nor is one that has expired.", verified, func(s *scene) {
+		s.a.file(corp.issue(carrying(), valid(-9*day, -day))).member.Partial = true
+		s.a.file(good)
+	})
 	with("partial-with-expired-chain", "The chain that was left out may be the valid one.", unavailable, func(s *scene) {
 		s.a.file(corp.issue(asCA("old"), valid(-100*day, -day)).issue(carrying())).member.Partial = true
 	})

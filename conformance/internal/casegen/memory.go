@@ -136,6 +136,26 @@ func memoryCases(t *table) {
 		s.cutOff()
 		s.connect(rogue, "issuer")
 	})
+	soft("crl-entry-under-two-keys", "One map's CRL entry under two of its keys is no quorum of two.", func(s *scene) {
+		s.maps["a"]["keys"] = list(mapKey("a").verifier(), mapKey("new").verifier())
+		f := s.a.file(guard)
+		s.connect(rogue, "issuer")
+		f.listed()
+		for _, s.a.key = range []mapKey{"a", "new"} {
+			s.later()
+			s.connect(rogue, verified)
+		}
+		s.twoMaps(2)
+		s.cutOff()
+		s.connect(rogue, "issuer")
+	})
+	soft("revocation-off-chain", "A revocation is kept with the chain that entitles its signer.", func(s *scene) {
+		leaf := otherSub.issue()
+		s.a.file(leaf.via(corp.crossSign(otherSub))).with(revoke(leaf, corp))
+		s.connect(leaf, "revoked")
+		s.cutOff()
+		s.connect(leaf, "revoked")
+	})
 	suffix := func(name, why, want string, between func(*scene)) {
 		soft(name, why, func(s *scene) {
 			s.a.file(heir)

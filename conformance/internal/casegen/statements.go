@@ -71,6 +71,21 @@ func revocationCases(t *table) {
 		f.member.Chains = append(f.member.Chains, [][]byte{between.crossSign(corpSub).Raw, between.Raw})
 		s.connect(rogue, "issuer")
 	})
+	twice := func(name, why string, st statement) {
+		t.verdict(name, why, func(s *scene) {
+			s.rule["highly_trusted"] = list("corp", "corp-sub")
+			s.a.file(authority).under(corpSub)
+			s.a.file(authority).with(st)
+			s.connect(rogue, verified)
+		})
+	}
+	twice("authority-under-higher-ca", "A revocation under one highly trusted CA ends an authority that another's row holds.", revoke(authority, corp))
+	twice("authority-policy-under-higher-ca", "So does a policy-only one.", revokePolicy(authority, corp))
+	t.verdict("authority-cross-signed-and-presented", "Presenting an authority by a standard CA's chain does not let that CA end its policy.", func(s *scene) {
+		c := corpSub.issue(carrying(maxLifetime(local, day)))
+		s.a.file(c).beside(revokePolicy(c, other))
+		s.connect(c.via(other.crossSign(corpSub)), "lifetime")
+	})
 	selfBound := otherSub.issue(carrying(maxLifetime(local, day)))
 	t.verdict("own-policy-revoked", "A policy-only revocation frees the presented certificate of its own policy.", func(s *scene) {
 		s.a.file(selfBound).with(revokePolicy(selfBound, otherSub))
@@ -140,6 +155,11 @@ func ownerCases(t *table) {
 	t.verdict("not-opted-in", "Rules opt in to owners' policies.", func(s *scene) {
 		c := corp.issue(carrying())
 		s.a.file(c).with(publish(c, 1, strict))
+		s.connect(rogue, verified)
+	})
+	t.verdict("other-kind", "Another kind of statement by the same key is no policy.", func(s *scene) {
+		s.rule["owner_policies"] = true
+		s.a.file(rogue).with(revokePolicy(rogue, rogue))
 		s.connect(rogue, verified)
 	})
 	replaced := func(name, why string, first, second statement, want, wantAfter string) {
