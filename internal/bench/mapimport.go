@@ -15,7 +15,9 @@ import (
 )
 
 func mapMeasurements() []measurement {
-	return []measurement{{"map/import", measureImport}}
+	return []measurement{
+		{"map/import", measureImport}, {"map/size", measureSize}, {"map/dns", measureDNS}, {"map/http", measureHTTP}, {"map/ingest", measureIngest},
+	}
 }
 
 // What the research implementation does in a second on two cores, at 100,000 certificates.

@@ -1,4 +1,4 @@
-//go:build !unix
+//go:build !linux
 
 package main
 
@@ -12,3 +12,4 @@ const hasUsage = false
 
 func peakMemory(*os.ProcessState) int64 { return 0 }
 func ownCPU() time.Duration             { return 0 }
+func processCPU(int) time.Duration      { return 0 }
