@@ -20,7 +20,7 @@ import (
 // the time that ctx has left, so that soft fail leaves time to go on. If ctx ends
 // during the wait, it returns ctx's error and no verdict.
 func (v *Verifier) CheckConnection(ctx context.Context, cs tls.ConnectionState) (Verdict, error) {
-	s := v.trust.Load().subject(cs.ServerName)
+	s := v.subjectOf(cs.ServerName)
 	s.staple = v.newStaple(s, cs.PeerCertificates)
 	verdict, _, err := v.connection(ctx, s, &cs)
 	if err != nil {
@@ -33,7 +33,7 @@ func (v *Verifier) CheckConnection(ctx context.Context, cs tls.ConnectionState) 
 // further request. It takes well under a microsecond while the verdict stands,
 // and passes on an event only if that has changed.
 func (v *Verifier) Recheck(ctx context.Context, cs *tls.ConnectionState) (Verdict, error) {
-	verdict, changed, err := v.connection(ctx, v.trust.Load().subject(cs.ServerName), cs)
+	verdict, changed, err := v.connection(ctx, v.subjectOf(cs.ServerName), cs)
 	switch {
 	case err != nil:
 		return Verdict{}, err

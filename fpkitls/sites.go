@@ -19,8 +19,9 @@ type sites struct {
 // A site is a name in use.
 type site struct {
 	verdicts atomic.Pointer[[]*judged] // the latest first
-	recent   atomic.Bool               // used since the last sweep
-	wanted   atomic.Bool               // used since the last refresh
+	subject  atomic.Pointer[subject]
+	recent   atomic.Bool // used since the last sweep
+	wanted   atomic.Bool // used since the last refresh
 	fetching atomic.Bool
 	staple   atomic.Pointer[[]byte]    // the signature of the last one weighed
 	refresh  atomic.Pointer[time.Time] // when to fetch ahead, on the Verifier's clock

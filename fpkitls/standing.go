@@ -29,9 +29,24 @@ type judged struct {
 	ended       atomic.Bool
 }
 
+// subjectOf is trust.subject, at less cost for a name in use that is spelled plainly.
+func (v *Verifier) subjectOf(host string) subject {
+	t := v.trust.Load()
+	if site := v.sites.find(host); site != nil {
+		if s := site.subject.Load(); s != nil && s.trust == t {
+			return *s
+		}
+	}
+	return t.subject(host)
+}
+
 // standing returns the last verdict on these chains, whether or not it stands.
 func (v *Verifier) standing(s subject, chains [][]*x509.Certificate, roots *x509.CertPool) *judged {
-	if site := v.sites.find(s.name); site != nil {
+	site := s.site
+	if site == nil {
+		site = v.sites.find(s.name)
+	}
+	if site != nil {
 		for _, j := range site.all() {
 			if j.isFor(chains, roots) {
 				return j
@@ -93,6 +108,7 @@ func (v *Verifier) keep(s subject, chains [][]*x509.Certificate, roots *x509.Cer
 	}
 	j.site = v.sites.get(s.name)
 	j.site.wanted.Store(true)
+	j.site.subject.Store(&subject{trust: s.trust, name: s.name, rule: s.rule, site: j.site})
 	v.planRefresh(s, j.site, h.refresh)
 
 	j.site.mu.Lock()

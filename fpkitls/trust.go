@@ -61,6 +61,7 @@ type subject struct {
 	rule  *trustpkg.Effective // nil if it has none
 	// staple is one that has come with the connection and has not been weighed yet.
 	staple *staple.Staple
+	site   *site // nil if it has not been looked for
 	bad    error // why the name has no plain spelling
 }
 

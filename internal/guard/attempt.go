@@ -3,9 +3,12 @@ package guard
 import (
 	"context"
 	"crypto/tls"
+	"net"
 	"net/http"
 	"net/http/httptrace"
+	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/fpki-go/fpki/fpkitls"
 )
@@ -20,6 +23,8 @@ type attempt struct {
 	pool    *pool
 	host    string
 	trace   httptrace.ClientTrace
+	began   time.Time
+	passed  *sighting // the host's chains, if there are any and they pass
 
 	// The transports call GotConn from the goroutine that called RoundTrip.
 	verdict fpkitls.Verdict
@@ -29,11 +34,37 @@ type attempt struct {
 
 type attemptKey struct{}
 
-func newAttempt(g *Guard, p *pool, req *http.Request) *attempt {
-	a := &attempt{callers: req.Context(), guard: g, pool: p, host: req.URL.Host}
+func newAttempt(g *Guard, req *http.Request) *attempt {
+	a := &attempt{callers: req.Context(), guard: g, host: req.URL.Host}
 	a.trace.GotConn = a.gotConn
 	a.Context = httptrace.WithClientTrace(req.Context(), &a.trace)
 	return a
+}
+
+// choosePool finds a pool in which no connection to the host is known to be refused.
+func (a *attempt) choosePool() (err error) {
+	a.pool, a.began = a.guard.pool.Load(), time.Now()
+	shown := a.pool.hosts.shown(a.host, a.began)
+	if shown == nil {
+		return nil
+	}
+	for _, cs := range slices.Backward(shown.states) { // so that the first one's verdict stays
+		if a.verdict, err = a.guard.Verifier.Recheck(a.callers, cs); isRefusal(err) {
+			a.pool = a.guard.retire(a.pool)
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	a.passed = shown
+	return nil
+}
+
+// justPassed reports whether choosePool has judged this very connection a moment ago.
+func (a *attempt) justPassed(conn net.Conn) bool {
+	tcp, _ := conn.(*tls.Conn)
+	return a.passed != nil && tcp != nil && a.passed.first.Value() == tcp &&
+		a.began.Sub(a.passed.at) < renewAfter && time.Since(a.began) < 100*time.Microsecond
 }
 
 func (a *attempt) Value(key any) any {
@@ -53,11 +84,15 @@ func (a *attempt) gotConn(info httptrace.GotConnInfo) {
 	if !secure || a.over.Load() { // another request, made with a context that came from this one
 		return
 	}
+	if a.judged = a.justPassed(info.Conn); a.judged {
+		return
+	}
 	cs := conn.ConnectionState()
+	a.passed = nil
 	a.verdict, a.stopped = a.guard.Verifier.Recheck(a.Context, &cs)
 	if a.judged = a.stopped == nil; a.judged {
 		if a.verdict.Rule != "" {
-			a.pool.hosts.note(a.host, &cs)
+			a.pool.hosts.note(a.host, info.Conn, &cs)
 		}
 		return
 	}

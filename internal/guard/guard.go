@@ -104,16 +104,15 @@ func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) 
 	if name == "" {
 		name = req.URL.Hostname()
 	}
-	p, judged, err := g.soundPool(req)
-	if err != nil {
+	a := newAttempt(g, req)
+	if err := a.choosePool(); err != nil {
 		return nil, false, fail(req, err)
 	}
-	if !judged {
+	if a.passed == nil {
 		g.Verifier.Prefetch(name)
 		defer g.dials.expect(req.Context(), name)()
 	}
-	a := newAttempt(g, p, req)
-	resp, err := p.RoundTrip(req.WithContext(a))
+	resp, err := a.pool.RoundTrip(req.WithContext(a))
 	a.over.Store(true)
 	if err == nil {
 		return resp, false, nil
@@ -126,21 +125,6 @@ func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) 
 		return nil, req.Context().Err() == nil, a.stopped
 	}
 	return nil, false, g.Verifier.Explain(name, err)
-}
-
-// soundPool returns a pool in which no connection to the host is known to be
-// refused, and whether any is known to pass.
-func (g *Guard) soundPool(req *http.Request) (_ *pool, judged bool, _ error) {
-	p := g.pool.Load()
-	shown := p.hosts.shown(req.URL.Host)
-	for _, cs := range shown {
-		if _, err := g.Verifier.Recheck(req.Context(), cs); isRefusal(err) {
-			return g.retire(p), false, nil
-		} else if err != nil {
-			return nil, false, err
-		}
-	}
-	return p, len(shown) > 0, nil
 }
 
 // retire replaces a pool, unless that has been done, and returns the current one.
