@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,7 +36,7 @@ logs that the map claims to have read, and compares the heads that clients were
 shown. It goes on from its state, and writes an evidence file for each finding.
 
 Exit codes: 0 clean, 1 misbehaviour found, now or by an earlier run, 2 bad usage
-or input, 3 a map or a log could not be read to the end.`,
+or input, 3 a map or a log could not be read to the end, or a part was passed over.`,
 		Example: `  fpki audit --trust trust.yaml --state audit --once
   fpki audit --trust trust.yaml --state audit --listen :8090`,
 		Args: cli.Args(),
@@ -74,6 +75,7 @@ func (a *auditing) configure(cmd *cobra.Command) error {
 		a.config.LogNetworks = append(a.config.LogNetworks, network)
 	}
 	a.config.Maps, a.config.Roots, a.config.Now, a.config.MaxState = a.trust.Maps(), a.roots.Pool(), a.clock.Now, int64(a.stateMB)<<20
+	a.config.Replay = cmd.Flag("at").Changed
 	for _, m := range a.config.Maps {
 		if m.URL == "" {
 			a.out.warn(fmt.Sprintf("the map %s has no url, and is not audited", m.Name))
@@ -144,6 +146,7 @@ func (a *auditing) round(ctx context.Context, auditor *audit.Auditor) (*auditRes
 		return nil, err
 	}
 	// The inbox is bounded, so a large cache takes several rounds.
+	failures := map[string][]string{}
 	for foreign, checked := 0, map[string]int{}; ; {
 		batch := heads[:min(len(heads), 2*gossip.MaxHeads)]
 		heads = heads[len(batch):]
@@ -153,6 +156,10 @@ func (a *auditing) round(ctx context.Context, auditor *audit.Auditor) (*auditRes
 		}
 		reports := auditor.Round(ctx)
 		for i := range reports {
+			all := slices.Concat(failures[reports[i].Map], reports[i].Failures)
+			slices.Sort(all)
+			reports[i].Failures = slices.Compact(all)
+			failures[reports[i].Map] = reports[i].Failures
 			checked[reports[i].Map] += reports[i].Heads
 			if reports[i].Heads = checked[reports[i].Map]; err != nil {
 				reports[i].Failures = append(reports[i].Failures, fmt.Sprintf("the heads in %s: %v", a.cacheAt, err))

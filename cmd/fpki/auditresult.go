@@ -68,7 +68,9 @@ func (r *auditResult) print(p *page) {
 				p.line("further findings of these kinds were not kept")
 			}
 			for _, gap := range m.Gaps {
-				p.prose("not checked: ", gap)
+				if !slices.Contains(m.Failures, gap) {
+					p.prose("not checked: ", gap)
+				}
 			}
 			for _, failure := range m.Failures {
 				p.prose("failed: ", failure)

@@ -27,6 +27,7 @@ import (
 const (
 	DefaultMaxState = 16 << 30
 	DefaultTimeout  = time.Hour
+	DefaultCache    = 64 << 20
 )
 
 // ErrLocked means that another auditor has the folder open.
@@ -49,10 +50,15 @@ type Config struct {
 	Roots *x509.CertPool
 	// MaxState is the most bytes on disk for one map. Zero means DefaultMaxState.
 	MaxState int64
+	// Cache is the bytes of memory that cache one replica. Zero means DefaultCache.
+	Cache int64
 	// Timeout ends a round, and the next goes on from there. Zero means DefaultTimeout.
 	Timeout time.Duration
 	// Now is the auditor's clock. Nil means the system's.
 	Now func() time.Time
+	// Replay says that Now was set back, to replay archived data. It then shows nothing
+	// about the map's clock, so a head that is dated ahead is a gap and no finding.
+	Replay bool
 }
 
 // An Auditor runs one Round at a time. Hear and its Handler may be used meanwhile.
@@ -68,10 +74,11 @@ func Open(config Config) (*Auditor, error) {
 	if err != nil {
 		return nil, err
 	}
-	if config.Dir == "" || config.MaxState < 0 || config.Timeout < 0 {
+	if config.Dir == "" || config.MaxState < 0 || config.Cache < 0 || config.Timeout < 0 {
 		return nil, errors.New("an auditor needs a folder, and limits that are not negative")
 	}
 	config.MaxState, config.Timeout = cmp.Or(config.MaxState, DefaultMaxState), cmp.Or(config.Timeout, DefaultTimeout)
+	config.Cache = cmp.Or(config.Cache, DefaultCache)
 	if config.Now == nil {
 		config.Now = time.Now
 	}

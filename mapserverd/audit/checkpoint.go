@@ -38,7 +38,7 @@ func (m *subject) readCheckpoint(ctx context.Context) error {
 	e := evidence{Kind: HistoryRewritten, Revision: uint64(last.N), Checkpoints: [][]byte{last.signed, signed}}
 	if last.Origin != next.Origin {
 		if !shareKey(last.signed, signed, m.server.Verifiers) {
-			m.gap("the map began a new history under a new key, as after a restore: it was not compared with the %d revisions before", last.N)
+			m.skip("the map began a new history under a new key, as after a restore: it was not compared with the %d revisions before", last.N)
 			return m.startOver(next)
 		}
 		e.Detail = fmt.Sprintf("one key has signed the histories %q and %q", last.Origin, next.Origin)
@@ -81,7 +81,7 @@ func (m *subject) abandon(e evidence, next *tree) error {
 }
 
 func (m *subject) startOver(next *tree) error {
-	if err := errors.Join(m.emptyReplica(), m.recent.file.Truncate(0)); err != nil {
+	if err := errors.Join(m.emptyReplica(), m.dropFormer(), m.recent.file.Truncate(0)); err != nil {
 		return err
 	}
 	s := &m.state

@@ -136,7 +136,18 @@ func (m *subject) findings() []Finding {
 
 // gap records something that will never be checked.
 func (m *subject) gap(format string, args ...any) {
-	if text := clip(fmt.Sprintf(format, args...)); !slices.Contains(m.state.Gaps, text) {
-		m.state.Gaps = append(m.state.Gaps[max(0, len(m.state.Gaps)+1-maxGaps):], text)
+	m.state.Gaps = remember(m.state.Gaps, clip(fmt.Sprintf(format, args...)))
+}
+
+// skip is gap for what the map can bring about to hide a fault. It fails one round.
+func (m *subject) skip(format string, args ...any) {
+	m.gap(format, args...)
+	m.state.Skipped = remember(m.state.Skipped, clip(fmt.Sprintf(format, args...)))
+}
+
+func remember(list []string, text string) []string {
+	if slices.Contains(list, text) {
+		return list
 	}
+	return append(list[max(0, len(list)+1-maxGaps):], text)
 }

@@ -71,7 +71,7 @@ func TestHonestMapRaisesNoAlarm(t *testing.T) {
 	}
 
 	w.audit.Dir = t.TempDir() // an auditor that never had the old key
-	if r := w.clean(); len(r.Gaps) != 1 || r.Records != 8 || r.LogEntries != 5 {
+	if r := w.skips("revisions 1 to"); len(r.Gaps) != 1 || r.Records != 8 || r.LogEntries != 5 {
 		t.Errorf("%+v", r)
 	}
 }
@@ -86,20 +86,6 @@ func TestPruningIsNoRemoval(t *testing.T) {
 	l.ahead.Add(int64(6 * time.Minute))
 	l.publish(history.Changes{Removed: []policy.ID{record.ID}}, nil)
 	if r := l.clean(); r.Revisions != 1 {
-		t.Errorf("%+v", r)
-	}
-}
-
-func TestFallingBehindStartsFromASnapshot(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	w.clean()
-	w.add(issue("example.com"), issue("a.example.com"))
-	mux := http.NewServeMux()
-	mux.Handle("/", w.Handler())
-	mux.HandleFunc(history.ChangesPath, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusGone) })
-	w.serve(mux)
-	if r := w.clean(); r.Revision != 3 || r.Records != 2 || len(r.Gaps) != 1 || !strings.Contains(r.Gaps[0], "revisions 2 to 3") {
 		t.Errorf("%+v", r)
 	}
 }

@@ -20,7 +20,7 @@ import (
 // so nothing that the map could skip as expired is asked for.
 func (m *subject) checkEntries(ctx context.Context, s *source, log engine.Log, state *logState, rev *history.Revision) error {
 	if log.Stopped {
-		m.gap("the map says that the CT log %.200q has rewritten its history: entries %d to %d were not read", log.URL, state.Checked, log.Position-1)
+		m.skip("the map says that the CT log %.200q has rewritten its history: entries %d to %d were not read", log.URL, state.Checked, log.Position-1)
 		state.Checked = log.Position
 		return nil
 	}

@@ -38,7 +38,7 @@ func (x *exhibit) rebuild(judge func(*engine.Replica, error) (string, error)) (_
 		return "", err
 	}
 	defer os.RemoveAll(dir)
-	replica, err := engine.OpenReplica(dir, replicaCache)
+	replica, err := engine.OpenReplica(dir, DefaultCache)
 	if err != nil {
 		return "", err
 	}

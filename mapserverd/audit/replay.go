@@ -47,6 +47,9 @@ func (m *subject) replay(ctx context.Context) error {
 }
 
 func (m *subject) follow(ctx context.Context) error {
+	if err := m.compareFormer(ctx); err != nil {
+		return err
+	}
 	// A kill, or a log that was down, may have left the last revision half checked.
 	if last := m.replica.Head().Revision; last != 0 && last != m.state.Finished {
 		var sealed *history.Revision
@@ -76,10 +79,7 @@ func (m *subject) follow(ctx context.Context) error {
 }
 
 func (m *subject) resync(ctx context.Context) error {
-	var last uint64
-	if !m.replica.Partial() {
-		last = m.replica.Head().Revision
-	}
+	last := max(m.replica.Head().Revision, m.state.Former)
 	apply, begun := m.applier(ctx), false
 	err := m.stream(ctx, history.SnapshotPath, func(part *history.Revision) (bool, error) {
 		if part.Part == 0 {
@@ -115,12 +115,9 @@ func (m *subject) beginSnapshot(ctx context.Context, part *history.Revision, las
 	if head.Revision <= last {
 		return fmt.Errorf("the snapshot is of revision %d, and %d has been audited", head.Revision, last)
 	}
-	m.gap("revisions %d to %d were passed over for a snapshot: their roots and times, and whatever they removed, were not checked", last+1, head.Revision)
+	m.skip("revisions %d to %d were passed over for a snapshot: their roots and times, and whatever they both added and removed, were not checked", last+1, head.Revision)
 	m.state.Resync, m.logs = true, nil
-	if err := m.save(); err != nil {
-		return err
-	}
-	return m.emptyReplica()
+	return m.setAside()
 }
 
 // An unsignedError is for changes that no key in the trust package has signed.

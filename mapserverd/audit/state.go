@@ -21,6 +21,7 @@ const (
 	inboxFile      = "inbox.json"
 	recentFile     = "recent-heads"
 	replicaFolder  = "replica"
+	formerFolder   = "former-replica"
 	evidenceFolder = "evidence"
 )
 
@@ -36,6 +37,8 @@ type state struct {
 	// Resync says that the replica cannot go on, and the next snapshot is due at Retry.
 	Resync bool      `json:"resync,omitempty"`
 	Retry  time.Time `json:"retry,omitzero"`
+	// Former is the revision of the replica that waits to be compared with a snapshot.
+	Former uint64 `json:"former,omitempty"`
 
 	Finished uint64               `json:"finished"` // the last revision that was checked against all logs
 	Scope    wire.Hash            `json:"scope"`    // of the names and CAs that Logs were checked for
@@ -44,6 +47,7 @@ type state struct {
 	Findings []Finding `json:"findings"`
 	Further  int       `json:"further"`
 	Gaps     []string  `json:"gaps"`
+	Skipped  []string  `json:"skipped,omitempty"` // the gaps that have yet to fail a round
 }
 
 type logState struct {

@@ -20,9 +20,8 @@ import (
 )
 
 const (
-	replicaCache = 64 << 20
-	cachedLinks  = 4096
-	maxFailures  = 16
+	cachedLinks = 4096
+	maxFailures = 16
 )
 
 // A subject is one map under audit.
@@ -63,7 +62,7 @@ func openSubject(config *Config, server *trustpkg.Server, quorum witness.Quorum)
 	if m.recent, err = openRecent(filepath.Join(m.dir, recentFile), server.Verifiers); err != nil {
 		return nil, err
 	}
-	if m.replica, err = engine.OpenReplica(filepath.Join(m.dir, replicaFolder), replicaCache); err != nil {
+	if m.replica, err = engine.OpenReplica(filepath.Join(m.dir, replicaFolder), config.Cache); err != nil {
 		return nil, errors.Join(err, m.recent.file.Close())
 	}
 	return m, nil
@@ -90,7 +89,7 @@ func (m *subject) emptyReplica() (err error) {
 		err = errors.Join(err, moved, os.RemoveAll(dir+".old"))
 	}
 	if err == nil {
-		m.replica, err = engine.OpenReplica(dir, replicaCache)
+		m.replica, err = engine.OpenReplica(dir, m.config.Cache)
 	}
 	return err
 }
@@ -114,6 +113,10 @@ func (m *subject) round(ctx context.Context) Report {
 	}
 	m.fail(m.checkHeard(ctx))
 	findings := m.findings()
+	m.report.Failures = append(m.report.Failures, m.state.Skipped...)
+	if ctx.Err() == nil { // the report of a round that is cut short may go unread
+		m.state.Skipped = nil
+	}
 	m.fail(m.save())
 
 	report := m.report

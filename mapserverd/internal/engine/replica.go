@@ -192,6 +192,22 @@ func (r *Replica) Record(id policy.ID) (*history.Record, error) {
 	return stored.export(), nil
 }
 
+// Records visits every record, until visit fails.
+func (r *Replica) Records(visit func(*history.Record) error) error {
+	snapshot, err := r.e.store.Snapshot()
+	if err != nil {
+		return err
+	}
+	defer snapshot.Close()
+	return snapshot.Scan([]byte{recordSpace}, kv.PrefixEnd([]byte{recordSpace}), func(_, value []byte) error {
+		stored, err := parseRecord(pager.NewReader(snapshot), slices.Clone(value))
+		if err != nil {
+			return err
+		}
+		return visit(stored.export())
+	})
+}
+
 func (r *Replica) setup() *setup { return cmp.Or(r.e.inForce, new(setup)) }
 
 // Charter returns the latest charter, or nil. It must not be changed.
