@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -85,6 +86,7 @@ func (c *client) withResolver(use func(*resolver.Resolver)) (err error) {
 			return err
 		}
 		defer func() { c.fault(config.Dir.Close()) }()
+		config.OnHead = func(signed []byte) { config.Dir.PutHead(bytes.Clone(signed)) }
 	}
 	r, err := resolver.New(config)
 	if err != nil {
