@@ -28,7 +28,10 @@ input, 3 its signatures hold, but they cannot prove this fault.`,
 		verify.Flags().Lookup(name).Hidden = true
 	}
 	verify.RunE = func(_ *cobra.Command, args []string) error { return verifyEvidence(c, args[0]) }
-	cmd := &cobra.Command{Use: "evidence", Short: "Check what an auditor has found"}
+	cmd := &cobra.Command{
+		Use: "evidence", Short: "Check what an auditor has found",
+		Example: "  fpki evidence verify --trust trust.yaml audit/map-main/evidence/two_heads-812.json",
+	}
 	cmd.AddCommand(verify)
 	return cmd
 }

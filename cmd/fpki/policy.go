@@ -26,6 +26,8 @@ with the certificate's key. It is written as a YAML file:
   wildcard_forbidden: true
   max_lifetime: 90d
   inherited: true              # also for the names below the certificate's`,
+		Example: `  fpki policy publish --trust trust.yaml --key privkey.pem --policy policy.yaml fullchain.pem
+  fpki policy show cert.pem`,
 	}
 	cmd.AddCommand(newPolicyCSR(out), newPolicyOpenSSL(out), newPolicyShow(out), newPolicyPublish(out))
 	return cmd
