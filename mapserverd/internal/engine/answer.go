@@ -35,14 +35,15 @@ func (e *Engine) appendAnswer(b []byte, v *view, name string) (_ []byte, err err
 
 	var slots []slot
 	salt := v.setup.charter.Salt
-	path := names.Path(name)
+	path, root := names.Path(name), &v.head.Root
 	for i, at := range path {
 		a.Levels = slices.Grow(a.Levels, 1)[:i+1]
 		label, parent := names.Split(at)
-		leaf, found, err := e.trees.Prove(v.snapshot, treePrefix(salt, parent), tree.Key(salt, label), &a.Levels[i].Proof)
+		leaf, found, err := e.trees.ProveAt(v.snapshot, treePrefix(salt, parent), root, tree.Key(salt, label), &a.Levels[i].Proof)
 		if err != nil {
 			return b, err
 		}
+		root = nil // a nested one is not worth parsing the entry for
 		if a.Levels[i].Entry = leaf.Entry; !found {
 			break
 		}

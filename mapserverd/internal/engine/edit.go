@@ -64,7 +64,7 @@ func (tx *Tx) applyBelow(e *edit, root tree.Hash) (tree.Hash, error) {
 	for i, child := range e.children {
 		keys[i] = child.key
 	}
-	return tx.trees.Edit(tx.batch, treePrefix(tx.setup.charter.Salt, e.name), keys, func(i int, old smt.Leaf) (smt.Leaf, error) {
+	return tx.trees.EditAt(tx.batch, treePrefix(tx.setup.charter.Salt, e.name), &root, keys, func(i int, old smt.Leaf) (smt.Leaf, error) {
 		return tx.apply(e.children[i], old)
 	})
 }

@@ -13,14 +13,42 @@ const maxBatch = 1 << 30
 
 type batch struct {
 	store  *store
-	writes *pebble.Batch // nil once ended
+	writes *pebble.Batch    // nil once ended
+	finder *pebble.Iterator // for Get, from the first on
 }
 
 func (b *batch) Get(dst, key []byte) ([]byte, bool, error) {
 	if b.writes == nil {
 		return dst, false, ErrClosed
 	}
-	return get(b.writes, dst, key)
+	// Unlike Pebble's Get, an iterator keeps its tables open from one key to the next,
+	// and asks the filters of the last level too.
+	options := pebble.IterOptions{UseL6Filters: true}
+	if b.finder != nil {
+		b.finder.SetOptions(&options) // shows it the latest writes
+	} else if err := b.openFinder(options); err != nil {
+		return dst, false, err
+	}
+	if !b.finder.SeekPrefixGE(key) {
+		return dst, false, readError(b.finder.Error())
+	}
+	value, err := b.finder.ValueAndErr()
+	if err != nil {
+		return dst, false, readError(err)
+	}
+	return append(dst, value...), true, nil
+}
+
+func (b *batch) openFinder(options pebble.IterOptions) (err error) {
+	b.finder, err = b.writes.NewIter(&options)
+	return readError(err)
+}
+
+func (b *batch) closeFinder() {
+	if b.finder != nil {
+		_ = b.finder.Close() // Get has reported any error
+		b.finder = nil
+	}
 }
 
 func (b *batch) Scan(start, end []byte, visit func(key, value []byte) error) error {
@@ -79,6 +107,7 @@ func (b *batch) Commit() error {
 		return ErrClosed
 	}
 	defer b.Close()
+	b.closeFinder()
 	s := b.store
 	s.lastSize = b.Size()
 	if err := s.files.err(); err != nil || b.writes.Empty() {
@@ -96,6 +125,7 @@ func (b *batch) Commit() error {
 
 func (b *batch) Close() {
 	if b.writes != nil {
+		b.closeFinder()
 		_ = b.writes.Close() // fails only the second time
 		b.writes = nil
 		b.store.writer.Unlock()

@@ -72,7 +72,7 @@ func (f *fuse) create(name string, category vfs.DiskWriteCategory, onDisk func()
 	var file vfs.File
 	if f.change(OpCreate, name, func() (err error) { file, err = onDisk(); return err }) {
 		fused := &fusedFile{File: file, fuse: f, path: name}
-		if strings.HasSuffix(name, ".sst") {
+		if strings.HasSuffix(name, ".sst") || strings.HasSuffix(name, ".blob") {
 			fused.table = bufio.NewWriterSize(tableSink{fused}, tableBuffer)
 		}
 		return fused, nil

@@ -1,9 +1,11 @@
 package kv
 
 import (
+	"bytes"
 	"fmt"
 	"log/slog"
 	"runtime"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -23,6 +25,11 @@ type Options struct {
 	// ReadOnly opens a store that exists, and changes none of its data. It keeps a
 	// writer out all the same.
 	ReadOnly bool
+	// Loading favours writes over reads, for a store that nobody is served from.
+	Loading bool
+	// Bulk begins the keys whose large values are seldom read or deleted. Those are
+	// written once, to files of their own, which compactions leave alone. Nil means none.
+	Bulk []byte
 	// Logger hears of trouble in the background. Nil means silence.
 	Logger *slog.Logger
 	// Intercept, for fault tests, is called in place of each change to the file
@@ -90,7 +97,33 @@ func (o *Options) pebble(files *fuse) *pebble.Options {
 	// Hashes, keys and signatures do not compress, so a slower codec gains little.
 	// Pebble stores a block as it is unless it shrinks by an eighth.
 	p.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
+	if o.Loading {
+		p.L0CompactionThreshold, p.L0StopWritesThreshold = 24, 48
+	}
+	if o.Bulk != nil {
+		separate(p, o.Bulk, PrefixEnd(o.Bulk))
+	}
 	return p
+}
+
+// separate keeps the large values from start to end out of the tables.
+func separate(p *pebble.Options, start, end []byte) {
+	p.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
+		return pebble.ValueSeparationPolicy{
+			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 1000,
+			RewriteMinimumAge: time.Hour, TargetGarbageRatio: 0.2,
+		}
+	}
+	p.Experimental.SpanPolicyFunc = func(key []byte) (policy pebble.SpanPolicy, until []byte, _ error) {
+		inPlace := pebble.SpanPolicy{ValueStoragePolicy: pebble.ValueStorageLowReadLatency}
+		switch {
+		case bytes.Compare(key, start) < 0:
+			return inPlace, start, nil
+		case bytes.HasPrefix(key, start):
+			return policy, end, nil
+		}
+		return inPlace, nil, nil
+	}
 }
 
 type logger struct{ to *slog.Logger }

@@ -63,6 +63,9 @@ func ReadExtra(r *der.Reader, list wire.List) List {
 
 func readNumber(r *der.Reader) uint64 { return r.Uint(1<<62, "number") }
 
+// BlobPrefix begins the keys of blobs, which are most of a store's bytes.
+func BlobPrefix() []byte { return []byte{blobSpace} }
+
 func blobKey(number uint64) []byte {
 	return binary.BigEndian.AppendUint64(append(make([]byte, 0, 9), blobSpace), number)
 }

@@ -12,9 +12,23 @@ import (
 // A cache holds branches by their hashes, which fix their contents, so nothing
 // in it is ever wrong for any tree or snapshot. It is not an LRU because every
 // lookup on every core passes the same few branches, and must not take a lock.
-type cache [][ways]atomic.Pointer[cached]
+//
+// The sparse branches at the bottom are many, and would push out the rest, so they
+// have a shelf of their own.
+type cache struct{ dense, sparse shelf }
 
-const ways = 4
+type shelf []set
+
+// A set fills one line of the processor's cache. Tags spare it following each pointer.
+type set struct {
+	tags    [ways]atomic.Uint32
+	entries [ways]atomic.Pointer[cached]
+}
+
+const (
+	ways      = 5
+	maxSparse = branchHeader + 6*nodeSize
+)
 
 type cached struct {
 	hash   tree.Hash
@@ -22,37 +36,66 @@ type cached struct {
 }
 
 func newCache(size int) cache {
-	const overhead = 200 // the pointer, the cached, and the allocator's rounding
-	return make(cache, max(size, 0)/(ways*(maxBranch+overhead)))
-}
-
-func (c cache) set(hash *tree.Hash) *[ways]atomic.Pointer[cached] {
-	return &c[binary.BigEndian.Uint64(hash[:])%uint64(len(c))]
+	const overhead = 100 // the place in a set, the cached, and the allocator's rounding
+	half := max(size, 0) / 2
+	return cache{make(shelf, half/(ways*(maxBranch+2*overhead))), make(shelf, half/(ways*(maxSparse+overhead)))}
 }
 
 func (c cache) get(hash *tree.Hash) branch {
-	if len(c) == 0 {
-		return nil
+	if _, e := c.dense.find(hash); e != nil {
+		return e.branch
 	}
-	set := c.set(hash)
-	for i := range set {
-		if e := set[i].Load(); e != nil && e.hash == *hash {
-			return e.branch
-		}
+	if _, e := c.sparse.find(hash); e != nil {
+		return e.branch
 	}
 	return nil
 }
 
 func (c cache) add(hash *tree.Hash, b branch) {
-	// The sparse branches at the bottom are many, and would push out the rest.
-	if len(c) == 0 || len(b) < maxBranch*3/4 {
+	s := c.dense
+	if len(b) <= maxSparse {
+		s = c.sparse
+	}
+	if len(s) == 0 {
 		return
 	}
-	set, e := c.set(hash), &cached{*hash, bytes.Clone(b)}
-	for i := range set {
-		if set[i].CompareAndSwap(nil, e) {
-			return
+	set, tag := s.set(hash)
+	way := rand.N(ways)
+	for i := range set.entries {
+		if set.entries[i].Load() == nil {
+			way = i
+			break
 		}
 	}
-	set[rand.N(ways)].Store(e)
+	set.entries[way].Store(&cached{*hash, bytes.Clone(b)})
+	set.tags[way].Store(tag)
+}
+
+// remove makes room where a branch has been superseded.
+func (c cache) remove(hash *tree.Hash) {
+	for _, s := range [...]shelf{c.dense, c.sparse} {
+		if at, e := s.find(hash); e != nil {
+			at.CompareAndSwap(e, nil)
+		}
+	}
+}
+
+func (s shelf) set(hash *tree.Hash) (_ *set, tag uint32) {
+	return &s[binary.BigEndian.Uint64(hash[:])%uint64(len(s))], binary.BigEndian.Uint32(hash[8:])
+}
+
+func (s shelf) find(hash *tree.Hash) (*atomic.Pointer[cached], *cached) {
+	if len(s) == 0 {
+		return nil, nil
+	}
+	set, tag := s.set(hash)
+	for i := range set.tags {
+		if set.tags[i].Load() != tag {
+			continue
+		}
+		if e := set.entries[i].Load(); e != nil && e.hash == *hash {
+			return &set.entries[i], e
+		}
+	}
+	return nil, nil
 }

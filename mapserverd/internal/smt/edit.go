@@ -25,17 +25,26 @@ func (f *Forest) Update(w kv.Writer, prefix []byte, changes []Leaf) (tree.Hash, 
 // the same key; its bytes must stay as they are until Edit returns, and so must
 // old's. Meanwhile change may use w and other trees, but not this one.
 func (f *Forest) Edit(w kv.Writer, prefix []byte, keys []tree.Hash, change func(i int, old Leaf) (Leaf, error)) (tree.Hash, error) {
+	return f.EditAt(w, prefix, nil, keys, change)
+}
+
+// EditAt is Edit for a caller who may know the tree's root. That spares a read if
+// the tree is empty, as most nested ones are at their first change.
+func (f *Forest) EditAt(w kv.Writer, prefix []byte, known *tree.Hash, keys []tree.Hash, change func(i int, old Leaf) (Leaf, error)) (tree.Hash, error) {
 	for i := 1; i < len(keys); i++ {
 		if compare(&keys[i-1], &keys[i]) >= 0 {
 			return tree.Hash{}, fmt.Errorf("change %d to the tree is out of order, or repeats a key", i+1)
 		}
 	}
 	e := editor{records: records{store: w, prefix: prefix}, writer: w, cache: f.cache, change: change}
-	record, n, err := e.root()
-	if err != nil {
-		return tree.Hash{}, err
+	var root draft
+	if known == nil || *known != (tree.Hash{}) {
+		record, n, err := e.root()
+		if err != nil {
+			return tree.Hash{}, err
+		}
+		root = draft{node: n, record: record, stored: record != nil}
 	}
-	root := draft{node: n, record: record, stored: record != nil}
 	if err := e.edit(&root, nil, 0, place{}, keys); err != nil {
 		return tree.Hash{}, err
 	}

@@ -10,14 +10,19 @@ import (
 
 // Get returns key's leaf, whose bytes are the caller's to keep.
 func (f *Forest) Get(r kv.Reader, prefix []byte, key tree.Hash) (leaf Leaf, found bool, err error) {
-	return f.lookup(r, prefix, &key, nil)
+	return f.lookup(r, prefix, nil, &key, nil)
 }
 
 // Prove is Get, and also sets proof to that of the leaf's presence or absence.
 // It reuses the memory of proof's slices.
 func (f *Forest) Prove(r kv.Reader, prefix []byte, key tree.Hash, proof *tree.Proof) (leaf Leaf, found bool, err error) {
+	return f.ProveAt(r, prefix, nil, key, proof)
+}
+
+// ProveAt is Prove for a caller who may know the tree's root, which spares a read.
+func (f *Forest) ProveAt(r kv.Reader, prefix []byte, known *tree.Hash, key tree.Hash, proof *tree.Proof) (leaf Leaf, found bool, err error) {
 	*proof = tree.Proof{Bitmap: proof.Bitmap[:0], Siblings: proof.Siblings[:0]}
-	return f.lookup(r, prefix, &key, proof)
+	return f.lookup(r, prefix, known, &key, proof)
 }
 
 type scratch struct {
@@ -27,11 +32,11 @@ type scratch struct {
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-func (f *Forest) lookup(r kv.Reader, prefix []byte, key *tree.Hash, proof *tree.Proof) (Leaf, bool, error) {
+func (f *Forest) lookup(r kv.Reader, prefix []byte, known, key *tree.Hash, proof *tree.Proof) (Leaf, bool, error) {
 	s := scratches.Get().(*scratch)
 	defer scratches.Put(s)
 	s.store, s.prefix = r, append(s.prefix[:0], prefix...)
-	record, at, err := f.descend(s, key, proof)
+	record, at, err := f.descend(s, known, key, proof)
 	if record == nil {
 		return Leaf{}, false, err
 	}
@@ -55,9 +60,17 @@ func (f *Forest) lookup(r kv.Reader, prefix []byte, key *tree.Hash, proof *tree.
 }
 
 // descend returns the bucket on key's path, or nil if the path ends without one.
-func (f *Forest) descend(s *scratch, key *tree.Hash, proof *tree.Proof) (record []byte, at place, err error) {
-	var n node
-	record, n.kind, err = s.read(s.record[:0], at)
+func (f *Forest) descend(s *scratch, known, key *tree.Hash, proof *tree.Proof) (record []byte, at place, err error) {
+	n := node{kind: inner}
+	if known != nil {
+		record = f.cache.get(known)
+	}
+	if record == nil {
+		record, n.kind, err = s.read(s.record[:0], at)
+		if n.kind == inner && known != nil && branch(record).hash() == *known {
+			f.cache.add(known, record)
+		}
+	}
 	if n.kind == inner && proof != nil {
 		proof.Siblings = slices.Grow(proof.Siblings, 24*tree.HashSize) // a million leaves, and some
 	}

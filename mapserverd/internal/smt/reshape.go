@@ -9,6 +9,7 @@ import (
 // editBranch is editHalves at a level where a branch begins.
 func (e *editor) editBranch(d *draft, at place, keys []tree.Hash) (err error) {
 	var nodes [slots]draft
+	was := d.node
 	if d.kind == inner {
 		b := branch(d.record)
 		if b == nil {
@@ -24,10 +25,17 @@ func (e *editor) editBranch(d *draft, at place, keys []tree.Hash) (err error) {
 			nodes[i] = draft{node: n, stored: n.kind == bucket || n.kind == inner && i >= slots/2}
 		}
 	}
-	if err := e.editHalves(d, &nodes, 1, at, keys); err != nil || !d.dirty || d.kind != inner {
+	if err := e.editHalves(d, &nodes, 1, at, keys); err != nil || !d.dirty {
 		return err
 	}
+	if was.kind == inner {
+		e.cache.remove(&was.hash)
+	}
+	if d.kind != inner {
+		return nil
+	}
 	e.out = appendBranch(e.out[:0], &nodes)
+	e.cache.add(&d.hash, e.out)
 	return e.writer.Set(e.keyOf(at), e.out)
 }
 

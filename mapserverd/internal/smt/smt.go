@@ -34,9 +34,8 @@ type Forest struct {
 	cache cache
 }
 
-// New returns a Forest that keeps up to cacheSize bytes of upper branches in
-// memory, or none for 0. With 16 MB, a lookup among a million leaves takes three
-// reads.
+// New returns a Forest that keeps up to cacheSize bytes of branches in memory, or
+// none for 0. With 64 MB, ProveAt among a million leaves mostly takes one read.
 func New(cacheSize int) *Forest { return &Forest{cache: newCache(cacheSize)} }
 
 // hashed appends the leaves as package tree knows them.
