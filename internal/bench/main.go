@@ -1,5 +1,5 @@
 // Bench measures each cost of fpki beside its baseline, and prints a table. Run it
-// from within the module, on a quiet Unix machine that has dnsperf:
+// from within the module, on a quiet Linux machine that has dnsperf:
 //
 //	go run ./internal/bench -dir /var/tmp/fpki-bench
 //
@@ -32,7 +32,7 @@ type measurement struct {
 	run  func(context.Context, *bench) ([]row, error)
 }
 
-func measurements() []measurement { return slices.Concat(mapMeasurements()) }
+func measurements() []measurement { return slices.Concat(mapMeasurements(), clientMeasurements()) }
 
 // A bench is the settings of a run, and what its measurements share.
 type bench struct {
@@ -63,6 +63,7 @@ func run(ctx context.Context, args []string, out, log io.Writer) error {
 	flags.StringVar(&b.dir, "dir", "", "keep the certificates and the map in this `folder` between runs")
 	flags.StringVar(&b.profile, "profile", "", "write the map's CPU profiles to this `folder`")
 	flags.DurationVar(&b.round, "round", 2*time.Second, "how long each turn of a load lasts")
+	flags.StringVar(&b.binary, "mapserverd", "", "measure this `program`, and build none")
 	only := flags.String("only", "", "run the measurements whose names match this `regexp`")
 	if err := flags.Parse(args); err != nil {
 		return err
@@ -80,11 +81,13 @@ func run(ctx context.Context, args []string, out, log io.Writer) error {
 	}
 	switch {
 	case !hasUsage:
-		return errors.New("processor time and memory are measured on Unix only")
+		return errors.New("processor time and memory are measured on Linux only")
 	case len(chosen) == 0:
 		return fmt.Errorf("-only matches none of %v", all)
 	case b.n < 100 || b.round <= 0 || flags.NArg() > 0:
 		return errors.New("-n must be 100 or more and -round above zero, and there are no arguments")
+	case b.binary != "" && b.profile != "":
+		return errors.New("-profile needs a build of its own, so it does not go with -mapserverd")
 	case b.dir == "":
 		if b.dir, err = os.MkdirTemp("", "fpki-bench"); err != nil {
 			return err

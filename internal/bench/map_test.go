@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"crypto/x509"
 	"io"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -16,8 +18,13 @@ import (
 
 func TestMapTable(t *testing.T) {
 	testenv.Program(t, "dnsperf")
+	// A build with the usual flags finds its packages compiled already.
+	binary := filepath.Join(t.TempDir(), "mapserverd")
+	if said, err := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", binary, mapserverdPackage).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, said)
+	}
 	var table strings.Builder
-	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^map/"}, &table, io.Discard); err != nil {
+	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^map/", "-mapserverd", binary}, &table, io.Discard); err != nil {
 		t.Fatal(err)
 	}
 	for _, want := range []string{"| Import of 200,", "| Disk", "| Answer size", "| DNS lookups of", "| HTTP lookups of", "| 99th", "| Start after"} {

@@ -124,7 +124,8 @@ func (b *bench) mapserverd(ctx context.Context, args ...string) (*exec.Cmd, erro
 		if err != nil {
 			return nil, err
 		}
-		build := exec.CommandContext(ctx, "go", append(append([]string{"build", "-buildvcs=false", "-o", binary}, flags...), mapserverdPackage)...)
+		build := exec.CommandContext(ctx, "go", append(append([]string{"build", "-trimpath", "-buildvcs=false", "-o", binary}, flags...), mapserverdPackage)...)
+		build.Env = append(os.Environ(), "CGO_ENABLED=0") // as it is shipped; Pebble's cache is then on Go's heap
 		if said, err := build.CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("cannot build mapserverd: %w: %s", err, said)
 		}
