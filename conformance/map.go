@@ -16,8 +16,9 @@ import (
 
 // A MapSpec describes a map. Its zero value works.
 type MapSpec struct {
-	CAs   []*CA    // those that it supports; none: the world's roots so far
-	Names []string // those that it covers; none: every public name, and .test
+	CAs   []*CA            // those that it supports; none: the world's roots so far
+	Names []string         // those that it covers; none: every public name, and .test
+	Shard mapserverd.Shard // the part of those that it covers; zero: all
 }
 
 // A Map is a real map server with a store on disk.
@@ -45,7 +46,7 @@ func (w *World) NewMap(spec MapSpec) *Map {
 		roots = append(roots, ca.Certificate)
 	}
 	server := must(mapserverd.Open(mapserverd.Config{Dir: must(os.MkdirTemp(w.dir, "map-")),
-		Roots: roots, Names: spec.Names, Now: w.Now, TTL: -1, CacheSize: 16 << 20}))
+		Roots: roots, Names: spec.Names, Shard: spec.Shard, Now: w.Now, TTL: -1, CacheSize: 16 << 20}))
 	w.onClose(func() { _ = server.Close() })
 	m := &Map{Name: "main", Server: server}
 	w.mu.Lock()

@@ -18,7 +18,7 @@ func (r *Resolver) ask(l *link, name string, rule *trustpkg.Effective, wake chan
 	return l.answers.join(r.tasks, name, h.backlog(), wake, func(ctx context.Context) (*evidence.Answer, error) {
 		var beside *flight[*evidence.Charter]
 		if h.charter == nil {
-			beside = r.askCharter(l, rule.Timeout)
+			beside = r.askCharter(l, rule.Timeout, nil)
 		}
 		fetched, began := r.config.Now(), time.Now()
 		a, ok, failures := race(ctx, l, rule.Timeout, func(ctx context.Context, way fetch.Way) (*evidence.Answer, error) {
@@ -41,6 +41,8 @@ func (r *Resolver) ask(l *link, name string, rule *trustpkg.Effective, wake chan
 		})
 		if ok {
 			r.keepAnswer(l, name, a)
+		} else {
+			r.explainRefusal(ctx, l, name, rule.Timeout, beside, failures)
 		}
 		return a, r.settle(ctx, l, name, rule, ok, failures, time.Since(began))
 	})
@@ -66,9 +68,15 @@ func (r *Resolver) askPage(l *link, name string, hash wire.Hash, rule *trustpkg.
 	})
 }
 
-// askCharter fetches the map's current charter, to have it when its first answer comes.
-func (r *Resolver) askCharter(l *link, timeout time.Duration) *flight[*evidence.Charter] {
-	return l.current.join(r.tasks, struct{}{}, 1, nil, func(ctx context.Context) (*evidence.Charter, error) {
+// askCharter fetches the map's current charter, to choose by and to have when its first answer comes.
+func (r *Resolver) askCharter(l *link, timeout time.Duration, wake chan<- struct{}) *flight[*evidence.Charter] {
+	return l.current.join(r.tasks, struct{}{}, 1, wake, func(ctx context.Context) (*evidence.Charter, error) {
+		before := l.health().charter
+		defer func() {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			l.learned = time.Now()
+		}()
 		c, ok, failures := race(ctx, l, timeout, func(ctx context.Context, way fetch.Way) (*evidence.Charter, error) {
 			blob, err := way.Charter(ctx)
 			if err != nil {
@@ -80,10 +88,8 @@ func (r *Resolver) askCharter(l *link, timeout time.Duration) *flight[*evidence.
 			return nil, failures
 		}
 		// No signature vouches for it yet. If it is false, the map is asked later than it might be.
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		if l.charter == nil {
-			l.charter = c
+		if r.keepCharter(c); l.health().charter == before {
+			r.noteCharter(l, c)
 		}
 		return c, nil
 	})
@@ -98,7 +104,6 @@ func (r *Resolver) charter(ctx context.Context, way fetch.Way, hash wire.Hash, b
 		select {
 		case <-beside.done:
 			if beside.err == nil && beside.value.Hash == hash {
-				r.keepCharter(beside.value)
 				return beside.value, nil
 			}
 		case <-ctx.Done():
@@ -127,7 +132,7 @@ func (r *Resolver) settle(ctx context.Context, l *link, name string, rule *trust
 		l.failed(errors.Is(failures, errTimeout))
 		r.watch(l, name, rule)
 	}
-	if len(failures) > 0 && r.config.OnFault != nil {
+	if len(failures) > 0 && r.config.OnFault != nil && !l.health().elsewhere(name) {
 		r.config.OnFault(l.server, name, failures)
 	}
 	if ok {

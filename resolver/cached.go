@@ -19,7 +19,10 @@ func (k answerKey) onDisk() string { return "answer " + k.mapID + " " + k.name }
 
 func blobKey(h wire.Hash) string { return "blob " + h.String() }
 
-func latestCharterKey(m *trustpkg.Server) string { return "charter " + m.ID }
+// latestCharterKey holds the addresses too, lest shards with one key be taken for each other.
+func latestCharterKey(m *trustpkg.Server) string {
+	return "charter " + m.ID + " " + m.DNS + " " + m.URL
+}
 
 var errNotCached = errors.New("not in the cache")
 
@@ -67,16 +70,21 @@ func (r *Resolver) keepAnswer(l *link, name string, a *evidence.Answer) {
 	if r.hold(key, a) && r.config.Dir != nil {
 		r.config.Dir.Put(key.onDisk(), append(binary.BigEndian.AppendUint64(nil, uint64(a.Fetched.UnixMilli())), a.Raw...))
 	}
-	l.mu.Lock()
-	changed := l.stored != a.Charter.Hash
-	l.charter, l.stored = a.Charter, a.Charter.Hash
-	l.mu.Unlock()
-	if changed {
-		r.config.Dir.Put(blobKey(a.Charter.Hash), a.Charter.Raw)
-		r.config.Dir.Put(latestCharterKey(l.server), a.Charter.Hash[:])
-	}
+	r.noteCharter(l, a.Charter)
 	if r.config.OnAnswer != nil {
 		r.config.OnAnswer(name)
+	}
+}
+
+// noteCharter makes c the charter by which the map is chosen, in this process and the next.
+func (r *Resolver) noteCharter(l *link, c *evidence.Charter) {
+	l.mu.Lock()
+	changed := l.stored != c.Hash
+	l.charter, l.stored = c, c.Hash
+	l.mu.Unlock()
+	if changed {
+		r.config.Dir.Put(blobKey(c.Hash), c.Raw)
+		r.config.Dir.Put(latestCharterKey(l.server), c.Hash[:])
 	}
 }
 

@@ -69,6 +69,10 @@ type party struct {
 	again  bool      // its answer has been fetched a second time
 	// desperate is set if it was asked although its last charter was of no use.
 	desperate bool
+
+	learning *flight[*evidence.Charter]
+	learned  bool // its charter has been sent for
+	awaited  bool // the choice of maps waits for that
 }
 
 func (p *party) busy() bool { return p.asking != nil || len(p.pages) > 0 }
@@ -118,8 +122,11 @@ func (g *gathering) fail(p *party, err error) {
 // advance takes in what has arrived, and sends for the pages that it leads to.
 func (g *gathering) advance() {
 	for _, p := range g.parties {
+		if f := p.learning; f != nil && f.landed() {
+			p.learning = nil
+		}
 		if f := p.asking; f != nil && f.landed() {
-			if p.asking = nil; f.err != nil {
+			if p.asking, p.health.charter = nil, p.link.health().charter; f.err != nil {
 				g.fail(p, f.err)
 			} else {
 				g.take(p, f.value)
@@ -137,12 +144,12 @@ func (g *gathering) read() {
 	if !g.stale {
 		return
 	}
-	g.set.Answers, g.set.Faults = nil, nil
+	g.set.Answers, g.set.Faults = nil, g.gap()
 	for _, p := range g.parties {
 		if p.answer != nil {
 			g.set.Answers = append(g.set.Answers, p.answer)
 		}
-		if p.err != nil {
+		if p.err != nil && (p.answer != nil || !p.health.elsewhere(g.Name)) {
 			g.set.Faults = append(g.set.Faults, evidence.Fault{Map: p.server, Err: p.err})
 		}
 	}
@@ -168,6 +175,11 @@ func (g *gathering) complete() bool {
 func (g *gathering) wait(ctx context.Context, now time.Time) bool {
 	var next time.Time
 	for _, p := range g.parties {
+		if p.awaited && g.expectsCharter(p, now) && ctx.Err() == nil {
+			if at := g.learnedBy(p); next.IsZero() || at.Before(next) {
+				next = at
+			}
+		}
 		if !p.busy() {
 			continue
 		}

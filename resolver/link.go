@@ -38,6 +38,7 @@ type link struct {
 	mu       sync.Mutex
 	charter  *evidence.Charter // the latest seen; it only guides the choice of maps
 	stored   wire.Hash         // of the charter that this process last wrote to disk
+	learned  time.Time         // when a fetch of the current charter last ended
 	troubled bool              // the last fetch failed
 	down     bool              // by running out of time
 	watched  bool              // a task is waiting for it to come back

@@ -109,7 +109,11 @@ func (m *mapReport) printHead(p *page) {
 	if !m.Charter.Since.IsZero() {
 		logs += " since " + stamp(m.Charter.Since)
 	}
-	p.field("charter", "%s; %s; %s; updated within %gs", someOf(covers), count(m.Charter.CAs, "CA"), logs, m.Charter.Interval)
+	scope := someOf(covers)
+	if m.Charter.Shard != "" {
+		scope = "shard " + m.Charter.Shard + " of " + scope
+	}
+	p.field("charter", "%s; %s; %s; updated within %gs", scope, count(m.Charter.CAs, "CA"), logs, m.Charter.Interval)
 	p.blank()
 }
 

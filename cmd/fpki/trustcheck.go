@@ -18,7 +18,7 @@ func newTrustCheck(out *output) *cobra.Command {
 		Long: `Show which rule each name gets, or else every rule, with all that it inherits.
 Then ask their maps in each of their ways, never from a cache, and test that the
 keys are right, that the heads are fresh, and that a quorum of charters covers
-each name and highly trusted key.
+each name and highly trusted key, with no gap between shards.
 
 The exit code is 2 if the package does not load, and 3 if one of the tests fails.`,
 		Example: `  fpki trust check --trust trust.yaml
@@ -65,6 +65,7 @@ type packageReport struct {
 }
 
 func (r *packageReport) judge(now time.Time) {
+	failSharedKeys(r.Maps)
 	faults := 0
 	for _, w := range r.Maps {
 		if w.Status == wayFailed {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/resolver/doq"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -54,10 +55,10 @@ func (c *prober) probe(ctx context.Context, rules []*ruleReport) ([]*wayReport, 
 	ways := []*wayReport{}
 	var asking errgroup.Group
 	for _, m := range c.trust.Maps() {
-		var questions []string
+		var questions []*ruleReport
 		for _, r := range rules {
 			if r.needsMaps() && slices.Contains(r.rule.Maps, m) {
-				questions = append(questions, r.question())
+				questions = append(questions, r)
 			}
 		}
 		for _, w := range []*wayReport{{Way: "dns", Address: m.DNS}, {Way: "url", Address: m.URL}} {
@@ -83,7 +84,7 @@ func (c *prober) probe(ctx context.Context, rules []*ruleReport) ([]*wayReport, 
 
 // try asks until a name is in the map's charter. It has a resolver of its own, so
 // that neither a cache nor the other way can answer for this one.
-func (c *prober) try(ctx context.Context, w *wayReport, questions []string) error {
+func (c *prober) try(ctx context.Context, w *wayReport, questions []*ruleReport) error {
 	r, err := resolver.New(resolver.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now})
 	if err != nil {
 		return err
@@ -94,8 +95,10 @@ func (c *prober) try(ctx context.Context, w *wayReport, questions []string) erro
 		alone.DNS = ""
 	}
 	rule := &trustpkg.Effective{Maps: []*trustpkg.Server{&alone}, Quorum: 1, Timeout: c.timeout, MaxAge: anyAge}
-	for _, name := range questions {
-		set := r.Gather(ctx, resolver.Query{Name: name, Rule: rule, Wait: 2 * c.timeout,
+	var shard wire.Shard
+	for len(questions) > 0 {
+		asked := questions[0].question(shard)
+		set := r.Gather(ctx, resolver.Query{Name: asked, Rule: rule, Wait: 2 * c.timeout,
 			Read: func(*evidence.Set) evidence.Reading { return evidence.Reading{} }})
 		if len(set.Answers) > 0 {
 			w.take(set.Answers[0], c.clock.Now())
@@ -104,8 +107,14 @@ func (c *prober) try(ctx context.Context, w *wayReport, questions []string) erro
 		if w.Status, w.Detail = wayFailed, "no answer"; len(set.Faults) > 0 {
 			w.Detail = set.Faults[0].Err.Error()
 		}
-		if !strings.HasSuffix(w.Detail, "its charter does not cover "+name) {
+		if !strings.HasSuffix(w.Detail, "its charter does not cover "+asked) {
 			return nil
+		}
+		// The first refusal shows which shard it is, and the same rule may have a name there.
+		if charter := r.LastCharter(&alone); charter != nil && shard.Whole() && !charter.Shard.Whole() {
+			shard = charter.Shard
+		} else {
+			questions = questions[1:]
 		}
 	}
 	w.Status, w.Detail = wayOutside, "its charter covers none of these names, so its key is untested"
@@ -121,7 +130,7 @@ func (w *wayReport) take(a *evidence.Answer, now time.Time) {
 func (w *wayReport) print(p *page) {
 	p.line("Map %s by %s %s: %s", w.Map, w.Way, w.Address, w.Status)
 	p.indented(func() {
-		if w.answer == nil {
+		if w.Status != wayOK {
 			p.line("%s", w.Detail)
 			return
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -20,6 +21,7 @@ type ruleReport struct {
 	Fields    *ruleFields `json:"fields,omitempty"`
 	QuorumMet *bool       `json:"quorum_met,omitempty"` // nil if it was not tested
 	Faults    []string    `json:"faults,omitempty"`
+	Gaps      []gap       `json:"gaps,omitempty"`
 
 	rule  *trustpkg.Effective
 	trust *trustpkg.Trust
@@ -92,19 +94,23 @@ func (r *ruleReport) named(keys []policy.KeyHash) []namedKey {
 
 func (r *ruleReport) needsMaps() bool { return r.rule != nil && r.rule.Quorum > 0 }
 
-// question is a name to ask a map about, since "*" and a top-level domain have no entry.
-func (r *ruleReport) question() string {
+// question is a name to ask a shard about, since "*" and a top-level domain have no entry.
+func (r *ruleReport) question(shard wire.Shard) string {
 	switch {
 	case r.Name == "*":
-		return "example.com"
-	case names.Parent(r.Name) == "":
-		return "example." + r.Name
+		return shard.Range().Example("com")
+	case r.spread():
+		return shard.Range().Example(r.Name)
 	}
 	return r.Name
 }
 
+// within reports whether a charter covers the rule's names, or its shard's part of them.
 func (r *ruleReport) within(c *evidence.Charter) bool {
-	return r.Name != "*" && c.Covers(r.Name) || c.Public && names.IsPublic(r.question())
+	if !r.spread() {
+		return c.Covers(r.Name)
+	}
+	return r.Name != "*" && c.Spans(r.Name) || c.Public && names.IsPublic(r.question(wire.Shard{}))
 }
 
 // cover tests the rule's quorum as a client would, on the maps that answered.
@@ -124,25 +130,23 @@ func (r *ruleReport) cover(ways []*wayReport, now time.Time) {
 			}
 		}
 	}
-	met := func(keys ...policy.KeyHash) bool {
-		rule := *r.rule
-		rule.HighlyTrusted = keys
-		ok, _ := evidence.Quorum(&rule, usable)
-		return ok
-	}
-	r.QuorumMet = new(met(r.rule.HighlyTrusted...))
-	if !met() {
-		fault := fmt.Sprintf("no quorum of %d for %s", r.rule.Quorum, r.Name)
-		if len(outside) > 0 {
+	r.QuorumMet = new(len(r.gaps(usable, r.rule.HighlyTrusted...)) == 0)
+	bare := r.gaps(usable)
+	for _, hashes := range bare {
+		fault := fmt.Sprintf("no quorum of %d for %s%s", r.rule.Quorum, r.Name, r.noteGap(hashes, ways))
+		if hashes != allHashes {
+			fault += ": the shards leave a gap"
+		} else if len(outside) > 0 {
 			fault += ": it is outside the charter of " + someOf(slices.Compact(outside))
 		}
 		r.Faults = append(r.Faults, fault)
-		return
 	}
 	for _, key := range r.rule.HighlyTrusted {
-		if !met(key) {
-			r.Faults = append(r.Faults, fmt.Sprintf("no quorum of %d for the key %s of the highly trusted CA %s: too few charters have it",
-				r.rule.Quorum, key, r.trust.CAName(key)))
+		for _, hashes := range r.gaps(usable, key) {
+			if !slices.Contains(bare, hashes) {
+				r.Faults = append(r.Faults, fmt.Sprintf("no quorum of %d for the key %s of the highly trusted CA %s%s: too few charters have it",
+					r.rule.Quorum, key, r.trust.CAName(key), r.noteGap(hashes, ways)))
+			}
 		}
 	}
 }

@@ -27,7 +27,7 @@ BOOLEAN, INTEGER, BYTES, SEQUENCE, TAGGED = 0x01, 0x02, 0x04, 0x30, 0xA0
 SYSTEM_SUFFIX_LIST = "/usr/share/publicsuffix/public_suffix_list.dat"
 
 Head = namedtuple("Head", "time complete root charter")
-Charter = namedtuple("Charter", "salt public names")
+Charter = namedtuple("Charter", "salt public names shard")
 Level = namedtuple("Level", "depth bitmap siblings entry other")
 
 
@@ -189,11 +189,22 @@ def parse_charter(data):
         der.integer(0, 4096)  # logs
         der.time()  # since
         der.hash()  # annex
+        index, count = 1, 1
+        if der.at(SEQUENCE):
+            with der.sequence() as shard:
+                index, count = shard.integer(1, 1024), shard.integer(2, 1024)
+    require(index <= count, "shard is past the last one")
     require(len(salt) == 16, "salt is not 16 bytes")
     require(all(map(is_normalised, names)) and ascending(names), "charter has a bad list of names")
     prefixes = [cas[i : i + 8] for i in range(0, len(cas), 8)]
     require(len(cas) % 8 == 0 and ascending(prefixes), "charter has a bad list of CAs")
-    return Charter(salt, public, names)
+    return Charter(salt, public, names, (index, count))
+
+
+def in_shard(name, index, count):
+    top = ".".join(name.split(".")[-2:])
+    position = int.from_bytes(H(b"fpki shard\0" + top.encode())[:4], "big")
+    return (position * count >> 32) + 1 == index
 
 
 def read_level(outer):
@@ -327,6 +338,7 @@ def check_answer(answer, charter_blob, name, keys, now_ms, max_age_ms, suffix_li
     charter = parse_charter(charter_blob)
     listed = any(is_under(name, ancestor) for ancestor in charter.names)
     require(listed or charter.public and is_public(name, suffix_list), "name is outside the charter")
+    require(in_shard(name, *charter.shard), "name is outside the shard")
 
     present, named_pages = check_proofs(levels, name, charter.salt, head.root)
 

@@ -22,8 +22,9 @@ func DescribeHead(h *wire.Head) Head {
 
 // A Charter is a wire.Charter to show. A proof of absence holds only within it.
 type Charter struct {
-	Public   bool      `json:"public"` // it covers every public name
-	Names    []string  `json:"names"`  // and these, with all below them
+	Public   bool      `json:"public"`          // it covers every public name
+	Names    []string  `json:"names"`           // and these, with all below them
+	Shard    string    `json:"shard,omitempty"` // such as "2/4": only that part of them
 	CAs      int       `json:"ca_count"`
 	Logs     int       `json:"log_count"`
 	Since    time.Time `json:"logs_since,omitzero"` // what was logged earlier may be missing
@@ -33,6 +34,9 @@ type Charter struct {
 // DescribeCharter does not check that a head names the charter.
 func DescribeCharter(c *wire.Charter) Charter {
 	d := Charter{Public: c.Public, Names: []string{}, CAs: len(c.CAs), Logs: c.Logs, Since: c.Since.UTC(), Interval: c.Interval.Seconds()}
+	if !c.Shard.Whole() {
+		d.Shard = c.Shard.String()
+	}
 	for _, name := range c.Names {
 		d.Names = append(d.Names, escape(name))
 	}

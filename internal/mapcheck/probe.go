@@ -77,6 +77,9 @@ func (p *probe) reach(ctx context.Context) (string, error) {
 			p.sample = name
 		}
 	}
+	if !p.charter.Shard.Whole() {
+		p.sample = p.charter.Sample()
+	}
 	if p.sample == "" {
 		return "", errors.New("the charter covers no name")
 	}

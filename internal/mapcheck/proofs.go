@@ -54,6 +54,7 @@ func (p *probe) checkPresence(ctx context.Context) (string, error) {
 	asked, present := p.Names, 0
 	if len(asked) == 0 {
 		asked = append([]string{p.sample}, p.charter.Names[:min(charterNames, len(p.charter.Names))]...)
+		asked = slices.DeleteFunc(asked, func(name string) bool { return !p.charter.Covers(name) })
 	}
 	asked = slices.Compact(slices.Sorted(slices.Values(asked)))
 	for _, name := range asked {
@@ -83,7 +84,11 @@ func (p *probe) checkAbsence(ctx context.Context) (string, error) {
 	}
 	n := max(randomNames, len(parents))
 	for i := range n {
-		if err := p.absent(ctx, randomUnder(parents[i%len(parents)])); err != nil {
+		name := randomUnder(parents[i%len(parents)])
+		for !p.charter.Shard.Holds(name) { // only below a top-level domain, where each try falls anew
+			name = randomUnder(parents[i%len(parents)])
+		}
+		if err := p.absent(ctx, name); err != nil {
 			return "", err
 		}
 	}

@@ -1,6 +1,7 @@
 package submit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,11 +39,7 @@ func (j *job) fetchCharter(ctx context.Context, m *trustpkg.Server) (*wire.Chart
 // signedCharter gets the charter that a head names, by asking about a name that
 // the claimed one covers.
 func (j *job) signedCharter(ctx context.Context, m *trustpkg.Server, claimed *wire.Charter) (*wire.Charter, error) {
-	name := "example.com"
-	if len(claimed.Names) > 0 {
-		name = askable(claimed.Names[0])
-	}
-	a, err := j.ask(ctx, m, name, func(*evidence.Answer, pages) []wire.Hash { return nil })
+	a, err := j.ask(ctx, m, cmp.Or(claimed.Sample(), "example.com"), func(*evidence.Answer, pages) []wire.Hash { return nil })
 	if err != nil {
 		return nil, err
 	}
@@ -74,14 +71,6 @@ func (c *Client) Askable(ctx context.Context, m *trustpkg.Server, wanted []strin
 		}
 	}
 	return found, nil
-}
-
-// askable returns the name, or one below it if it is a top-level domain.
-func askable(name string) string {
-	if names.Parent(name) == "" {
-		return "example." + name
-	}
-	return name
 }
 
 // leftOut says why a map with this charter has no use for the certificate, if so.
@@ -117,7 +106,7 @@ func (j *job) places(charter *wire.Charter) (found []place) {
 		base, wildcard := names.CutWildcard(pattern)
 		name := base
 		if !charter.Covers(base) { // a map also files the ancestors of its names
-			i := slices.IndexFunc(charter.Names, func(n string) bool { return names.Within(n, base) })
+			i := slices.IndexFunc(charter.Names, func(n string) bool { return names.Within(n, base) && charter.Covers(n) })
 			if i < 0 {
 				continue
 			}

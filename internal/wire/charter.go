@@ -25,7 +25,8 @@ import (
 //	  interval  INTEGER,            -- milliseconds
 //	  logs      INTEGER,
 //	  since     Time,
-//	  annex     Hash }
+//	  annex     Hash,
+//	  shard     SEQUENCE { index INTEGER, count INTEGER } OPTIONAL }  -- absent for the whole
 type Charter struct {
 	Salt     tree.Salt
 	Public   bool          // the map covers every name under a public top-level domain
@@ -35,6 +36,7 @@ type Charter struct {
 	Logs     int           // how many CT logs the map follows
 	Since    time.Time     // what was logged before this may be missing; zero if nothing is
 	Annex    Hash
+	Shard    Shard // of the names above, the map covers only those that fall in it
 }
 
 // A CAPrefix is the start of a supported CA's key hash. It only has to catch a
@@ -48,13 +50,29 @@ func PrefixOf(key policy.KeyHash) CAPrefix { return CAPrefix(key[:]) }
 func comparePrefixes(a, b CAPrefix) int { return bytes.Compare(a[:], b[:]) }
 
 // Covers reports whether the map answers for a name.
-func (c *Charter) Covers(name string) bool {
+func (c *Charter) Covers(name string) bool { return c.Shard.Holds(name) && c.Spans(name) }
+
+// Spans reports whether the map would answer for a name if it were not a shard.
+func (c *Charter) Spans(name string) bool {
 	for n := name; n != "" && len(c.Names) > 0; n = names.Parent(n) {
 		if _, found := slices.BinarySearch(c.Names, n); found {
 			return true
 		}
 	}
 	return c.Public && names.IsPublic(name)
+}
+
+// Sample returns a name that the map answers for, or "" if there is none.
+func (c *Charter) Sample() string {
+	for _, domain := range c.Names {
+		if name := c.Shard.Range().Example(domain); name != "" {
+			return name
+		}
+	}
+	if c.Public {
+		return c.Shard.Range().Example("com")
+	}
+	return ""
 }
 
 // Supports reports whether the map files certificates under a CA's key.
@@ -78,6 +96,10 @@ func (c *Charter) Marshal() []byte {
 	b = der.AppendUint(b, uint64(c.Logs))
 	b = der.AppendTime(b, c.Since)
 	b = der.AppendBytes(b, c.Annex[:])
+	if !c.Shard.Whole() {
+		start := len(b)
+		b = der.Wrap(der.AppendUint(der.AppendUint(b, uint64(c.Shard.Index)), uint64(c.Shard.Count)), start, der.Sequence)
+	}
 	return der.Wrap(b, 0, der.Sequence)
 }
 
@@ -110,6 +132,14 @@ func ParseCharter(blob []byte) (*Charter, error) {
 	c.Logs = int(r.Uint(maxLogs, "number of logs"))
 	c.Since = r.Time("start time")
 	r.Fixed(c.Annex[:], "annex hash")
+	if r.Next(der.Sequence) {
+		shard := r.Enter(der.Sequence, "shard")
+		c.Shard = Shard{int(r.Uint(MaxShards, "shard's index")), int(r.Uint(MaxShards, "number of shards"))}
+		if c.Shard.Check() != nil || c.Shard.Whole() {
+			r.Failf("%d/%d is not one of two or more shards", c.Shard.Index, c.Shard.Count)
+		}
+		r.Leave(shard)
+	}
 	r.Leave(in)
 	if err := r.Close(); err != nil {
 		return nil, fmt.Errorf("bad charter: %w", err)

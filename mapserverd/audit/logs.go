@@ -70,7 +70,7 @@ func (m *subject) checkLogs(ctx context.Context, rev *history.Revision) error {
 // prepareLogs fits the state to the replica's charter and positions.
 func (m *subject) prepareLogs(logs []engine.Log) {
 	charter := m.replica.Charter()
-	scope := wire.Sum((&wire.Charter{Public: charter.Public, Names: charter.Names, CAs: charter.CAs}).Marshal())
+	scope := wire.Sum((&wire.Charter{Public: charter.Public, Names: charter.Names, Shard: charter.Shard, CAs: charter.CAs}).Marshal())
 	if m.logs == nil {
 		m.logs = &logSet{sources: map[string]*source{}}
 	}

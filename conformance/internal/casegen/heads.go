@@ -75,4 +75,18 @@ func charterCases(t *table) {
 	t.answer("cas-out-of-order", invalid, "A charter's CAs ascend.", with(4, octets("bbbbbbbbaaaaaaaa")))
 	t.answer("cas-cut-short", invalid, "The list of CAs ends within one.", with(4, octets("aaaaaaaabbb")))
 	t.answer("unknown-field", invalid, "An unknown field might narrow what the map covers.", with(9, number(1)))
+
+	shard := func(index, count int) func(*probe) {
+		return func(p *probe) { p.charter.Shard = wire.Shard{Index: index, Count: count} }
+	}
+	own := int(wire.ShardHash(apex)>>22) + 1 // of 1024
+	t.answer("own-shard", present, "A name falls in a shard by the hash of its last two labels.", shard(own, 1024))
+	t.answer("previous-shard", invalid, "A shard proves nothing about a name in the next one.", shard(own-1, 1024))
+	t.answer("next-shard", invalid, "A shard proves nothing about a name in the one before.", shard(own+1, 1024))
+	t.answer("listed-name-in-other-shard", invalid, "A shard narrows the listed names too.", func(p *probe) {
+		only(apex)(p)
+		shard(own+1, 1024)(p)
+	})
+	t.answer("whole-shard", invalid, "The shard is left out for the whole range.", with(9, seq(number(1), number(1))))
+	t.answer("too-many-shards", invalid, "There are at most 1024 shards.", shard(int(wire.ShardHash(apex)>>21)+1, 2048))
 }

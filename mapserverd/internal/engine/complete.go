@@ -84,7 +84,7 @@ func (tx *Tx) resumeLogs(old *setup, opts *Options) error {
 // admitsMore reports whether s files a certificate that old would have skipped. It
 // is more exact than widens, as reading the logs again can take weeks.
 func (s *setup) admitsMore(old *setup) bool {
-	return len(s.supported) > len(old.supported) || s.charter.Public && !old.charter.Public ||
+	return len(s.supported) > len(old.supported) || s.charter.Public && !old.charter.Public || s.outgrowsShard(old) ||
 		slices.ContainsFunc(s.charter.Names, func(name string) bool {
 			return !old.named(name) && (!old.charter.Covers(name) || !old.files(name) || !old.files("*."+name))
 		})

@@ -11,11 +11,14 @@ import (
 //
 // A map files the names in its charter, and those above them whose policies they
 // may inherit. It files nothing for an ICANN suffix, or in an unknown top-level
-// domain, unless it was given that name.
+// domain, unless it was given that name, and nothing outside its shard.
 func (e *Engine) Files(pattern string) bool { return e.setup.files(pattern) }
 
 func (s *setup) files(pattern string) bool {
 	name, _ := names.CutWildcard(pattern)
+	if !s.charter.Shard.Holds(name) {
+		return false
+	}
 	if s.suffixes.Fileable(pattern) {
 		return s.reaches(name)
 	}
@@ -40,11 +43,17 @@ func (s *setup) reaches(name string) bool { return s.ancestors[name] || s.charte
 
 // sameNames reports whether two setups cover the same names.
 func (s *setup) sameNames(other *setup) bool {
-	return s.charter.Public == other.charter.Public && slices.Equal(s.charter.Names, other.charter.Names)
+	return s.charter.Public == other.charter.Public && s.charter.Shard == other.charter.Shard &&
+		slices.Equal(s.charter.Names, other.charter.Names)
+}
+
+// outgrowsShard reports whether s has a part of the hash's range that old did not.
+func (s *setup) outgrowsShard(old *setup) bool {
+	return !old.charter.Shard.Range().Contains(s.charter.Shard.Range())
 }
 
 // widens reports whether s has a name or a CA that old did not.
 func (s *setup) widens(old *setup) bool {
-	return len(s.supported) > len(old.supported) || s.charter.Public && !old.charter.Public ||
+	return len(s.supported) > len(old.supported) || s.charter.Public && !old.charter.Public || s.outgrowsShard(old) ||
 		slices.ContainsFunc(s.charter.Names, func(name string) bool { return !old.named(name) })
 }

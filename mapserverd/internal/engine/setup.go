@@ -56,6 +56,9 @@ func newSetup(old *setup, opts *Options) (*setup, error) {
 	if err := setNames(&charter, opts.Names); err != nil {
 		return nil, err
 	}
+	if err := setShard(&charter, opts.Shard); err != nil {
+		return nil, err
+	}
 	if len(s.roots) == 0 {
 		s.roots = roots.Mozilla()
 	}
@@ -85,11 +88,24 @@ func setNames(c *wire.Charter, list []string) error {
 	return nil
 }
 
+func setShard(c *wire.Charter, shard wire.Shard) error {
+	if shard != (wire.Shard{}) {
+		if err := shard.Check(); err != nil {
+			return err
+		}
+		c.Shard = shard
+	}
+	if c.Sample() == "" {
+		return fmt.Errorf("none of its names falls in shard %v", c.Shard)
+	}
+	return nil
+}
+
 // draft completes the charter and the annex, and checks that clients can read them.
 func (s *setup) draft(charter wire.Charter, logs []wire.AnnexLog) error {
 	s.suffixBlob = s.suffixes.Marshal()
 	annex := wire.Annex{SuffixVersion: s.suffixes.Version(), SuffixList: wire.Sum(s.suffixBlob), Logs: logs}
-	charter = wire.Charter{Salt: charter.Salt, Public: charter.Public, Names: charter.Names, Interval: charter.Interval, Logs: len(logs)}
+	charter = wire.Charter{Salt: charter.Salt, Public: charter.Public, Names: charter.Names, Shard: charter.Shard, Interval: charter.Interval, Logs: len(logs)}
 	for _, root := range s.roots {
 		ca := policy.HashKey(root.RawSubjectPublicKeyInfo)
 		if !slices.ContainsFunc(annex.CAs, func(other wire.AnnexCA) bool { return other.Key == ca }) {
@@ -125,6 +141,9 @@ func (s *setup) parse() (err error) {
 		s.supported[ca.Key] = true
 	}
 	for _, name := range s.charter.Names {
+		if !s.charter.Shard.Holds(name) {
+			continue
+		}
 		path := names.Path(name)
 		for _, ancestor := range path[:len(path)-1] {
 			s.ancestors[ancestor] = true
