@@ -7,12 +7,11 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"testing"
 )
 
 // Data returns the path of a file or folder of real data. The data lives in
 // $FPKI_TEST_DATA, or else in shared/data beside the checkout.
-func Data(tb testing.TB, path string) string {
+func Data(tb T, path string) string {
 	tb.Helper()
 	dir := os.Getenv("FPKI_TEST_DATA")
 	if dir == "" {
@@ -26,7 +25,7 @@ func Data(tb testing.TB, path string) string {
 }
 
 // Program returns the path of an installed program.
-func Program(tb testing.TB, name string) string {
+func Program(tb T, name string) string {
 	tb.Helper()
 	for _, candidate := range []string{name, "/usr/sbin/" + name} {
 		if path, err := exec.LookPath(candidate); err == nil {
@@ -43,11 +42,22 @@ func Checkout() string {
 	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
-func lacking(tb testing.TB, what string) {
+func lacking(tb T, what string) {
 	tb.Helper()
 
 	if os.Getenv("CI") != "" {
 		tb.Fatalf("this test needs %s", what)
 	}
 	tb.Skipf("this test needs %s", what)
+}
+
+// A T is the part of testing.TB that this package uses, so that a benchmark
+// program can stand in for a test.
+type T interface {
+	Helper()
+	Fatal(args ...any)
+	Fatalf(format string, args ...any)
+	Skipf(format string, args ...any)
+	TempDir() string
+	Cleanup(func())
 }

@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"testing"
 	"time"
 )
 
@@ -51,14 +50,14 @@ stub-zone:
 // Unbound starts the recursive resolver unbound on loopback until the test ends,
 // and returns its address. It resolves only the zone, by asking the server at
 // authoritativeAddr, with strict QNAME minimisation and case randomisation.
-func Unbound(tb testing.TB, zone, authoritativeAddr string) (addr string) {
+func Unbound(tb T, zone, authoritativeAddr string) (addr string) {
 	tb.Helper()
 	return unbound(tb, zone, authoritativeAddr, func(string, int) string { return "" })
 }
 
 // EncryptedUnbound is Unbound for DNS over TLS or HTTPS, as scheme is "tls" or
 // "https". The path for HTTPS is /dns-query.
-func EncryptedUnbound(tb testing.TB, zone, authoritativeAddr, scheme string, chainPEM, keyPEM []byte) (addr string) {
+func EncryptedUnbound(tb T, zone, authoritativeAddr, scheme string, chainPEM, keyPEM []byte) (addr string) {
 	tb.Helper()
 	return unbound(tb, zone, authoritativeAddr, func(dir string, port int) string {
 		path := filepath.Join(dir, "server.pem")
@@ -69,7 +68,7 @@ func EncryptedUnbound(tb testing.TB, zone, authoritativeAddr, scheme string, cha
 	})
 }
 
-func unbound(tb testing.TB, zone, authoritativeAddr string, moreConf func(dir string, port int) string) (addr string) {
+func unbound(tb T, zone, authoritativeAddr string, moreConf func(dir string, port int) string) (addr string) {
 	tb.Helper()
 	program := Program(tb, "unbound")
 	stub, err := netip.ParseAddrPort(authoritativeAddr)
@@ -89,7 +88,7 @@ func unbound(tb testing.TB, zone, authoritativeAddr string, moreConf func(dir st
 	return ""
 }
 
-func freePort(tb testing.TB) int {
+func freePort(tb T) int {
 	tb.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -100,7 +99,7 @@ func freePort(tb testing.TB) int {
 }
 
 // startUnbound waits until unbound serves or has exited.
-func startUnbound(tb testing.TB, program, dir, conf string) (up bool, log string) {
+func startUnbound(tb T, program, dir, conf string) (up bool, log string) {
 	tb.Helper()
 	confPath := filepath.Join(dir, "unbound.conf")
 	if err := os.WriteFile(confPath, []byte(conf), 0o600); err != nil {
