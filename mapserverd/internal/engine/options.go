@@ -17,6 +17,8 @@ const defaultInterval = time.Second
 
 // Options are the settings of a map. Only Signers is required.
 type Options struct {
+	// Store, if set, is used in place of a store in the folder, and closed with the Engine.
+	Store kv.Store
 	// Signers sign each head: one key, or more during a rotation.
 	Signers []note.Signer
 	// Continues, if set, is given the store's latest signed head, or nil for a new map,
@@ -32,6 +34,9 @@ type Options struct {
 	// stands for every public name. They replace those that it remembers. None
 	// means as before, which for a new map is "*".
 	Names []string
+	// Shard narrows the names to a range of their hash. Zero means as before, which
+	// for a new map is 1/1, the whole.
+	Shard wire.Shard
 	// Suffixes is the Public Suffix List. Nil means the one built in.
 	Suffixes *suffix.List
 	// Interval is the time within which the charter promises a change to be under
@@ -53,7 +58,8 @@ type Options struct {
 	KeepChanges time.Duration
 	newOrigin   bool
 
-	// These three are as in kv.Options.
+	// These are as in kv.Options.
+	Loading   bool
 	CacheSize int64
 	Logger    *slog.Logger
 	Intercept func(op kv.Op, path string, do func() error) error
