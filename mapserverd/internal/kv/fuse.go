@@ -72,7 +72,10 @@ func (f *fuse) create(name string, category vfs.DiskWriteCategory, onDisk func()
 	var file vfs.File
 	if f.change(OpCreate, name, func() (err error) { file, err = onDisk(); return err }) {
 		fused := &fusedFile{File: file, fuse: f, path: name}
-		if strings.HasSuffix(name, ".sst") || strings.HasSuffix(name, ".blob") {
+		if strings.HasSuffix(name, ".blob") {
+			return &blobFile{fusedFile: fused}, nil
+		}
+		if strings.HasSuffix(name, ".sst") {
 			fused.table = bufio.NewWriterSize(tableSink{fused}, tableBuffer)
 		}
 		return fused, nil

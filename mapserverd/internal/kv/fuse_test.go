@@ -35,7 +35,7 @@ func survive(t *testing.T, file string, op Op, nth int64, written bool) bool {
 	var doubtful map[string]string
 
 	var seen atomic.Int64
-	s, err = open(disk, "", Options{CacheSize: minCacheSize, Intercept: func(o Op, path string, do func() error) error {
+	s, err = open(disk, "", Options{CacheSize: minCacheSize, Bulk: []byte("a"), Intercept: func(o Op, path string, do func() error) error {
 		if o != op || !strings.Contains(path, file) || file == "" && path != "" || seen.Add(1) < nth {
 			return do()
 		}
@@ -78,7 +78,7 @@ func survive(t *testing.T, file string, op Op, nth int64, written bool) bool {
 
 func TestFaultsOfTheDisk(t *testing.T) {
 	all := []Op{OpCreate, OpWrite, OpSync}
-	for file, ops := range map[string][]Op{".log": all, ".sst": all, "MANIFEST": all, "marker": {OpCreate}, ".dbtmp": all, "OPTIONS": {OpRename}, "": {OpSync}} {
+	for file, ops := range map[string][]Op{".log": all, ".sst": all, ".blob": all, "MANIFEST": all, "marker": {OpCreate}, ".dbtmp": all, "OPTIONS": {OpRename}, "": {OpSync}} {
 		for _, op := range ops {
 			t.Run(fmt.Sprint(op, file), func(t *testing.T) {
 				t.Parallel()

@@ -3,6 +3,7 @@ package smt
 import (
 	"flag"
 	"math/rand/v2"
+	"reflect"
 	"testing"
 
 	"github.com/fpki-go/fpki/internal/tree"
@@ -55,6 +56,29 @@ func TestCosts(t *testing.T) {
 	}
 	if without, with := reads(New(0)), reads(f); without > 4.5 || with > 3 {
 		t.Errorf("a proof takes %.1f reads, and %.1f with a cache", without, with)
+	}
+}
+
+func TestKnownRootSparesReads(t *testing.T) {
+	c, f, leaves := &counter{Writer: begin(t, openStore(t))}, New(1<<20), numbered(0, 2000)
+	keys := make([]tree.Hash, len(leaves))
+	for i := range leaves {
+		keys[i] = leaves[i].Key
+	}
+	root, err := f.EditAt(c, []byte("t"), new(tree.Hash), keys, func(i int, _ Leaf) (Leaf, error) { return leaves[i], nil })
+	if err != nil || c.reads != 0 {
+		t.Fatalf("filling an empty tree took %d reads: %v", c.reads, err)
+	}
+	for _, key := range keys[:100] {
+		var got, want tree.Proof
+		_, _, err := New(0).Prove(c.Writer, []byte("t"), key, &want)
+		check(t, err)
+		if _, found, err := f.ProveAt(c, []byte("t"), &root, key, &got); err != nil || !found || !reflect.DeepEqual(got, want) {
+			t.Fatalf("the proof of %v differs: %v", key, err)
+		}
+	}
+	if c.reads > 110 {
+		t.Errorf("100 proofs took %d reads", c.reads)
 	}
 }
 
