@@ -2,6 +2,7 @@ package audit
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,7 +40,9 @@ func (m *subject) compare(revision uint64, a, b []byte, how string) error {
 // checkTime judges the date of the head that follows the replica's.
 func (m *subject) checkTime(head wire.Head, signed []byte) error {
 	// By a later date a map could pass certificates off as expired.
-	if now := m.config.Now(); head.Time.After(now.Add(skew)) {
+	if now := m.config.Now(); head.Time.After(now.Add(skew)) && m.config.Replay {
+		m.gap("some heads are dated ahead of the auditor's clock, which was set for a replay")
+	} else if head.Time.After(now.Add(skew)) {
 		if err := m.find(evidence{Kind: FalseComplete, Revision: head.Revision, Heads: [][]byte{signed},
 			Detail: fmt.Sprintf("the head is dated %s, and was seen at %s by the auditor's clock", stamp(head.Time), stamp(now))}, nil); err != nil {
 			return err
@@ -63,10 +66,8 @@ func (m *subject) checkServed(ctx context.Context) error {
 	if m.replica == nil || m.replica.Charter() == nil {
 		return nil
 	}
-	charter, name := m.replica.Charter(), "example.com"
-	if len(charter.Names) > 0 {
-		name = charter.Names[0]
-	}
+	charter := m.replica.Charter()
+	name := cmp.Or(charter.Sample(), "example.com")
 	reply, err := m.get(ctx, route.Question{Kind: route.Answer, Name: name}.Path(), wire.MaxAnswer)
 	if err != nil {
 		return err

@@ -83,6 +83,13 @@ func TestEachLieIsFound(t *testing.T) {
 			l.publish(history.Changes{}, func(h *wire.Head) { h.Time = h.Time.Add(9 * time.Minute); h.Complete = h.Time })
 			l.finds(audit.FalseComplete, false)
 		},
+		"a head that is only ahead of a replay's clock": func(l *liar, _ *history.Record) {
+			l.audit.Replay = true
+			l.publish(history.Changes{}, func(h *wire.Head) { h.Time = h.Time.Add(9 * time.Minute); h.Complete = h.Time })
+			if r := l.clean(); len(r.Gaps) != 1 {
+				l.Fatalf("%+v", r)
+			}
+		},
 		"another head for a client": func(l *liar, _ *history.Record) {
 			l.finds(audit.TwoHeads, true, l.sign(func(h *wire.Head) { h.Root[0]++ }))
 		},
