@@ -68,7 +68,7 @@ func (w *sharded) client(pkg *trustpkg.Package, options ...fpkitls.Option) *fpki
 func TestOnlyTheRightShardIsAsked(t *testing.T) {
 	t.Parallel()
 	const n = 5
-	w, dir := newSharded(t, n), fpkitls.WithCacheDir(t.TempDir())
+	dir, w := fpkitls.WithCacheDir(t.TempDir()), newSharded(t, n)
 	var all sync.WaitGroup // no charter comes until each has been sent for
 	all.Add(n)
 	for i, m := range w.maps {
@@ -112,7 +112,7 @@ func TestNoShardStandsInForAnother(t *testing.T) {
 	}
 	w.maps[1].Block()
 	name, before := "www."+w.names[1], w.questions[0].Load()+w.questions[2].Load()
-	detail := expect(t, v, name, issue(w.Standard, name), fpkitls.ReasonUnavailable).Detail
+	detail := expect(t, v, name, issue(w.Trusted, name), fpkitls.ReasonUnavailable).Detail
 	mentions(t, detail, `has 0: map "map2"`, "503")
 	if w.questions[0].Load()+w.questions[2].Load() != before || w.faults.Load() != 1 {
 		t.Errorf("other shards were asked or blamed: %d faults, %s", w.faults.Load(), detail)
@@ -125,7 +125,7 @@ func TestNoShardStandsInForAnother(t *testing.T) {
 
 func TestCachedShardsThatHaveChanged(t *testing.T) {
 	t.Parallel()
-	w, dir := newSharded(t, 2), fpkitls.WithCacheDir(t.TempDir())
+	dir, w := fpkitls.WithCacheDir(t.TempDir()), newSharded(t, 2)
 	pkg := w.pkg()
 	for name, m := range pkg.Maps {
 		m.Keys = []string{w.maps[0].Server.VerifierKey(), w.maps[1].Server.VerifierKey()}

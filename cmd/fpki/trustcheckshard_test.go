@@ -31,11 +31,9 @@ func TestShardScripts(t *testing.T) {
 		f.env[name] = fmt.Sprintf("%s: {keys: [%q], url: %q}", name, s.VerifierKey(), front.URL)
 	}
 	first, twin := t.TempDir(), t.TempDir()
-	start("low", first, "*", 1, 2, corp)
-	start("third", t.TempDir(), "*", 3, 4, corp)
-	start("fourth", t.TempDir(), "*", 4, 4, corp)
-	start("com", t.TempDir(), "com", 1, 1, corp)
-	start("lacking", t.TempDir(), "com", 2, 2, other)
+	if _, err := mapserverd.Keys(first); err != nil { // a key that has signed cannot start a new map
+		t.Fatal(err)
+	}
 	key, err := os.ReadFile(filepath.Join(first, "key"))
 	if err == nil {
 		err = os.WriteFile(filepath.Join(twin, "key"), key, 0o600)
@@ -43,6 +41,11 @@ func TestShardScripts(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	start("low", first, "*", 1, 2, corp)
+	start("third", t.TempDir(), "*", 3, 4, corp)
+	start("fourth", t.TempDir(), "*", 4, 4, corp)
+	start("com", t.TempDir(), "com", 1, 1, corp)
+	start("lacking", t.TempDir(), "com", 2, 2, other)
 	start("twin", twin, "com", 2, 2, corp)
 	owner := corp.Issue(conformance.Spec{Names: []string{"example.com"}, Policy: conformance.OnlyIssuers(corp)})
 	f.files["owner.pem"], f.files["owner.key"] = owner.PEM(), owner.KeyPEM()
