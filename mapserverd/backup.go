@@ -44,11 +44,21 @@ func openToRead(dir string) (kv.Store, error) {
 	if err := checkRestored(dir); err != nil {
 		return nil, err
 	}
+	if isServed(dir) {
+		return nil, ErrLocked
+	}
 	path := filepath.Join(dir, storeFolder)
 	if _, err := os.Stat(path); err != nil {
 		return nil, fmt.Errorf("cannot find a map in %s: %w", dir, err)
 	}
-	return kv.Open(path, kv.Options{ReadOnly: true, CacheSize: toolCacheSize})
+	store, err := kv.Open(path, kv.Options{ReadOnly: true, CacheSize: toolCacheSize})
+	if err == nil {
+		err = checkHere(store)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return store, nil
 }
 
 // A stoppingWriter fails once its context has ended.

@@ -13,6 +13,12 @@ import (
 type Config struct {
 	// Dir is the map's folder. It is made on first use, with a signing key.
 	Dir string
+	// Store is the postgres:// URL of a database for the map's data, and may name several
+	// hosts. Empty means that the data is in Dir. See OpenNode for a standby.
+	Store string
+	// RequireStandby makes each commit fail unless PostgreSQL has a synchronous standby
+	// and fsync. Otherwise the lack is logged.
+	RequireStandby bool
 
 	// Roots are CAs for the map to support, and may include intermediates. The map
 	// remembers them and never drops one. None means those that it has, and for a
@@ -22,6 +28,9 @@ type Config struct {
 	// public name. They replace those that it remembers. None means as before, and
 	// for a new map "*".
 	Names []string
+	// Shard is the part of those names that the map covers. Each shard needs a folder
+	// and a key of its own. Zero means as before, and for a new map 1/1, the whole.
+	Shard Shard
 
 	// Now is the map's clock. Nil means the system's.
 	Now func() time.Time
@@ -49,6 +58,10 @@ type Config struct {
 	Logger *slog.Logger
 	// CacheSize bounds the store's memory, in bytes. Zero means 256 MB.
 	CacheSize int64
+
+	loading bool // it is opened for one import
+
+	term *term // set by a Node
 
 	// For tests.
 	idle        time.Duration

@@ -42,7 +42,7 @@ type DNSServer struct {
 // ListenDNS serves the map over DNS, until the result or the map is closed.
 func (s *Server) ListenDNS(config DNSConfig) (*DNSServer, error) {
 	front, err := dnsfront.Listen(dnsfront.Config{
-		Addr: cmp.Or(config.Addr, "127.0.0.1:0"), Zone: config.Zone, Map: s.engine, TTL: s.config.TTL,
+		Addr: cmp.Or(config.Addr, "127.0.0.1:0"), Zone: config.Zone, Map: s.served(), TTL: s.config.TTL,
 		NameServers: config.NameServers, Addresses: config.Addresses,
 		Limit: s.dnsLimit(config), Observe: s.observeDNS,
 	})

@@ -48,7 +48,11 @@ func (s *Server) checkReady() error {
 }
 
 func (s *Server) mountProbes(mux *http.ServeMux) {
-	for route, check := range map[string]func() error{"GET /healthz": s.checkHealth, "GET /readyz": s.checkReady} {
+	mountChecks(mux, map[string]func() error{"GET /healthz": s.checkHealth, "GET /readyz": s.checkReady})
+}
+
+func mountChecks(mux *http.ServeMux, checks map[string]func() error) {
+	for route, check := range checks {
 		mux.HandleFunc(route, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Cache-Control", "no-store")
 			if err := check(); err != nil {

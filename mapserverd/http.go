@@ -13,7 +13,7 @@ import (
 // Each handler keeps its own count of submissions, so make one and share it.
 func (s *Server) Handler() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle(httpfront.Prefix, httpfront.New(httpfront.Config{Map: s.engine, TTL: s.config.TTL, Observe: func(e httpfront.Event) {
+	mux.Handle(httpfront.Prefix, httpfront.New(httpfront.Config{Map: s.served(), TTL: s.config.TTL, Observe: func(e httpfront.Event) {
 		if e.Kind == 0 || e.Status == http.StatusBadRequest || e.Status == http.StatusMethodNotAllowed {
 			s.metrics.Lookup("http", "malformed")
 		} else {

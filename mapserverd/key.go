@@ -40,7 +40,13 @@ type keyPair struct {
 	private, verifier string
 }
 
-func (k *signingKey) newest() string { return k.pairs[len(k.pairs)-1].verifier }
+// newest is empty for a front end, which has no key.
+func (k *signingKey) newest() string {
+	if len(k.pairs) == 0 {
+		return ""
+	}
+	return k.pairs[len(k.pairs)-1].verifier
+}
 
 func (k *signingKey) signers() (signers []note.Signer) {
 	for _, p := range k.pairs {

@@ -19,7 +19,7 @@ import (
 const inUse = ", in use"
 
 var errStoreGone = errors.New("the store is gone, and its key would sign revisions again that it has signed before: " +
-	"put the store back, restore a backup into an empty folder, or use an empty folder for a new map")
+	"put the store back or name its database, restore a backup into an empty folder, or use an empty folder for a new map")
 
 // checkStore refuses a used key with no store before an empty one is made beside it.
 func (k *signingKey) checkStore(dir string) error {

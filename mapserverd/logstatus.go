@@ -36,7 +36,11 @@ func (s *Server) logStatus() (logs []LogStatus) {
 		known = s.follower.Status()
 	} else {
 		for _, log := range s.engine.Logs() {
-			known = append(known, follow.Status{Log: log, Name: log.URL, Size: log.Position, Err: errNoList})
+			status := follow.Status{Log: log, Name: log.URL, Size: log.Position}
+			if s.catchUp == nil { // otherwise the writer reads them
+				status.Err = errNoList
+			}
+			known = append(known, status)
 		}
 	}
 	for _, l := range known {

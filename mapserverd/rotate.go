@@ -26,6 +26,9 @@ func (s *Server) NewSalt(ctx context.Context) error { return s.engine.NewSalt(ct
 // Rotate changes the salt or key of the map in config.Dir. If a process has the map
 // open, that one does it. Otherwise the map is opened with config until Rotate returns.
 func Rotate(ctx context.Context, config Config, r Rotation) error {
+	if isServed(config.Dir) {
+		return askToRotate(ctx, config.Dir, r)
+	}
 	if _, err := os.Stat(filepath.Join(config.Dir, storeFolder)); err != nil {
 		return fmt.Errorf("cannot find a map in %s: %w", config.Dir, err)
 	}

@@ -38,6 +38,7 @@ type Server struct {
 	metrics  *metrics.Metrics
 
 	witnesses *witness.Panel // nil without any
+	catchUp   func()         // set in the front of a Node, which another Server writes for
 
 	key       atomic.Pointer[signingKey]
 	keyChange sync.Mutex // held while key is replaced
@@ -59,7 +60,7 @@ func Open(config Config) (*Server, error) {
 		return nil, err
 	}
 	key, err := loadKey(config.Dir)
-	if err == nil {
+	if err == nil && config.Store == "" {
 		err = key.checkStore(config.Dir)
 	}
 	if err != nil {
@@ -72,12 +73,12 @@ func Open(config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	e, err := engine.Open(filepath.Join(config.Dir, storeFolder), engine.Options{
+	e, err := openEngine(config, engine.Options{
 		Signers: key.signers(), Continues: key.continues, Now: config.Now,
-		Roots: config.Roots, Names: config.Names, Interval: config.Interval, Logs: plan.logs, From: plan.from,
+		Roots: config.Roots, Names: config.Names, Shard: config.Shard, Interval: config.Interval, Logs: plan.logs, From: plan.from,
 		FromOnce:    config.Logs.From.kind == fromNow,
 		KeepChanges: config.KeepChanges,
-		CacheSize:   config.CacheSize, Logger: config.Logger, Intercept: config.intercept,
+		CacheSize:   config.CacheSize, Loading: config.loading, Logger: config.Logger, Intercept: config.intercept,
 	})
 	if errors.Is(err, ErrLocked) {
 		return nil, fmt.Errorf("cannot open the map in %s: %w", config.Dir, ErrLocked)
@@ -90,7 +91,9 @@ func Open(config Config) (*Server, error) {
 	s := &Server{config: config, engine: e, follower: plan.follower, submissions: make(chan *submission), stopped: make(chan struct{})}
 	s.key.Store(key)
 	s.admitter, s.tasks = s.newAdmitter(), tasks.New()
-	s.metrics = metrics.New(s.metricsState)
+	if s.metrics = metrics.New(s.metricsState); config.term != nil {
+		s.metrics = config.term.metrics
+	}
 	s.startWriter(cmp.Or(config.idle, time.Minute))
 	s.startWitnesses(witnesses)
 	s.startLogs(plan)
@@ -114,6 +117,7 @@ type Status struct {
 	Revision uint64    // of the latest head
 	Signed   time.Time // when that was signed, by the map's clock
 	Names    []string  // as in Config
+	Shard    Shard     // zero for the whole
 	CAs      int       // the number of supported CA keys
 
 	Complete time.Time   // the latest head's complete-through time; zero until the logs are caught up with
@@ -123,7 +127,7 @@ type Status struct {
 // Status describes the map as it is now.
 func (s *Server) Status() Status {
 	head, charter := s.engine.Head(), s.engine.ParsedCharter()
-	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, CAs: len(charter.CAs), Logs: s.logStatus()}
+	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, Shard: charter.Shard, CAs: len(charter.CAs), Logs: s.logStatus()}
 	if charter.Public {
 		status.Names = []string{"*"}
 	}

@@ -11,6 +11,10 @@ import (
 // maxShared is the most submissions in one commit.
 const maxShared = 1024
 
+// gatherPause follows a commit that was shared. Under a stream of submissions the
+// writer would otherwise sign and sync without a break, at the expense of lookups.
+const gatherPause = 10 * time.Millisecond
+
 // errNoChange drops a revision in which every submission failed.
 var errNoChange = errors.New("nothing has changed")
 
@@ -54,8 +58,12 @@ func (s *Server) startWriter(idle time.Duration) {
 			case <-ticker.C:
 				_ = s.update(nil) // it logs a fault
 			case first := <-s.submissions:
-				if s.commit(s.waiting(first)) {
+				subs := s.waiting(first)
+				if s.commit(subs) {
 					ticker.Reset(idle)
+				}
+				if len(subs) > 1 && len(subs) < maxShared {
+					time.Sleep(gatherPause)
 				}
 			}
 		}
@@ -102,7 +110,9 @@ func (s *Server) update(change func(*engine.Tx) error) error {
 	err := s.engine.Update(s.withProgress(change))
 	switch {
 	case err == nil:
-		s.fault.Store(nil)
+		if s.fault.Store(nil); s.config.term != nil {
+			s.config.term.committed()
+		}
 	case errors.Is(err, errNoChange), errors.Is(err, ErrClosed):
 	case s.fault.Swap(&err) == nil:
 		s.config.Logger.Error("cannot sign a new head", "cause", err)

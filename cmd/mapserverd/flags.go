@@ -14,9 +14,12 @@ import (
 // mapFlags are the flags of each command that opens a map.
 type mapFlags struct {
 	dir     string
+	store   *storeFlags
+	front   bool // for serve
 	roots   *cli.Roots
 	clock   *cli.Clock
 	names   []string
+	shard   string
 	cacheMB uint32
 }
 
@@ -28,15 +31,20 @@ func addMapFlags(cmd *cobra.Command) *mapFlags {
 	f, flags := new(mapFlags), cmd.Flags()
 	flags.SortFlags = false
 	dirFlag(cmd, &f.dir)
+	f.store = addStoreFlags(flags)
 	f.roots = cli.RootsFlag(flags, "support the CAs in this `FILE` from now on (default for a new map: Mozilla's)")
 	flags.StringSliceVar(&f.names, "names", nil, "cover each `SUFFIX,...` from now on (default for a new map: \"*\", all public names)")
+	flags.StringVar(&f.shard, "shard", "", "cover only part `I/N` of those names from now on (default for a new map: 1/1, all)")
 	f.clock = cli.AtFlag(flags)
 	flags.Uint32Var(&f.cacheMB, "cache-mb", 256, "give the store `N` megabytes of memory")
 	return f
 }
 
 func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Config, error) {
-	if err := cli.Require(cmd, "dir"); err != nil {
+	if err := f.store.check(cmd.Flags()); err != nil {
+		return mapserverd.Config{}, cli.Usagef(cmd, "%w", err)
+	}
+	if err := cli.Require(cmd, "dir"); err != nil && !f.front {
 		return mapserverd.Config{}, err
 	}
 	// An unset shell variable must not turn a map for a few names into one for all.
@@ -54,8 +62,16 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: %w", err)
 		}
 	}
+	var shard mapserverd.Shard
+	if cmd.Flags().Changed("shard") {
+		var err error
+		if shard, err = mapserverd.ParseShard(f.shard); err != nil {
+			return mapserverd.Config{}, cli.Usagef(cmd, "--shard: %w", err)
+		}
+	}
 	return mapserverd.Config{
-		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
+		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Shard: shard, Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
+		Store: f.store.url, RequireStandby: f.store.requireStandby,
 		Logger: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})),
 	}, nil
 }

@@ -23,6 +23,6 @@ Exit codes: 0 done, 1 verify found a mismatch, 2 bad usage or input, 130 interru
 		Example: `  mapserverd import --dir map --roots corp-root.pem certs/
   mapserverd serve --dir map`,
 	}
-	root.AddCommand(newImport(), newServe(), newKey(), newRotate(), newBackup(), newRestore(), newVerify())
+	root.AddCommand(newImport(), newServe(), newKey(), newRotate(), newBackup(), newRestore(), newVerify(), newMove())
 	return root
 }

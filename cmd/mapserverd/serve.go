@@ -55,6 +55,7 @@ Its paths are relative to it, and flags win over it.`,
 		Args: cli.Args(),
 	}
 	f, flags := &serveFlags{mapFlags: addMapFlags(cmd)}, cmd.Flags()
+	flags.BoolVar(&f.front, "front", false, "only read that database, with no folder and no key")
 	f.feeds = addFeedFlags(flags)
 	flags.StringVar(&f.http, "http", "127.0.0.1:8080", "serve HTTP on this `ADDR`; \"off\" for none")
 	flags.IntVar(&f.maxConns, "http-max-conns", 4096, "keep at most `N` HTTP connections open")
@@ -180,7 +181,7 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 	if err != nil {
 		return err
 	}
-	server, err := mapserverd.Open(config)
+	server, err := openServer(cmd.Context(), config, f.front)
 	if err != nil {
 		return err
 	}
@@ -213,9 +214,11 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 	}
 	status := server.Status()
 	config.Logger.Info("serving", "http", block.httpAddr, "dns", block.dnsAddr, "metrics", f.metrics,
-		"names", strings.Join(status.Names, ","), "cas", status.CAs, "revision", status.Revision, "origin", server.Origin())
-	if _, err := io.WriteString(cmd.OutOrStdout(), block.String()); err != nil {
-		return err
+		"names", strings.Join(status.Names, ","), "shard", status.Shard.String(), "cas", status.CAs, "revision", status.Revision, "origin", server.Origin())
+	if !f.front { // it does not know the keys
+		if _, err := io.WriteString(cmd.OutOrStdout(), block.String()); err != nil {
+			return err
+		}
 	}
 	select {
 	case err := <-web.failed:

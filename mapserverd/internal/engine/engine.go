@@ -23,6 +23,7 @@ import (
 	"github.com/fpki-go/fpki/internal/tree"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+	"github.com/fpki-go/fpki/mapserverd/internal/pager"
 	"github.com/fpki-go/fpki/mapserverd/internal/smt"
 )
 
@@ -39,8 +40,8 @@ var (
 // has at most wire.MaxAttachedPage bytes.
 const attachedCacheSize = 2048
 
-// treeCacheShare divides the CacheSize to give the part for the trees' upper levels.
-const treeCacheShare = 8
+// treeCacheShare divides the CacheSize to give the part for the trees' branches.
+const treeCacheShare = 4
 
 // An Engine is safe for concurrent use.
 type Engine struct {
@@ -76,9 +77,12 @@ func Open(dir string, opts Options) (*Engine, error) {
 		return nil, errors.New("a map needs a signing key")
 	}
 	cache := cmp.Or(opts.CacheSize, kv.DefaultCacheSize)
-	store, err := kv.Open(dir, kv.Options{CacheSize: cache - cache/treeCacheShare, Logger: opts.Logger, Intercept: opts.Intercept})
-	if err != nil {
-		return nil, err
+	store := opts.Store
+	if store == nil {
+		var err error
+		if store, err = kv.Open(dir, kv.Options{CacheSize: cache - cache/treeCacheShare, Loading: opts.Loading, Bulk: pager.BlobPrefix(), Logger: opts.Logger, Intercept: opts.Intercept}); err != nil {
+			return nil, err
+		}
 	}
 	e := &Engine{store: store, trees: smt.New(int(cache / treeCacheShare)), signers: opts.Signers, now: opts.Now}
 	if e.now == nil {

@@ -14,7 +14,7 @@ import (
 // storeVersion covers every key and value, those of pager and smt included.
 const storeVersion = 1
 
-// The first byte of each key. Package pager has b, g, n and p.
+// The first byte of each key. Package pager has b, g, n and p, and moveSpace is zero.
 const (
 	sharedSpace   = 'a' // hash: the number and the lease of the blob with a CA's certificate or key
 	recordSpace   = 'c' // ID: a record

@@ -20,6 +20,9 @@ func (e *Engine) load() (*setup, error) {
 		return nil, err
 	}
 	defer snapshot.Close()
+	if err := CheckHere(snapshot); err != nil {
+		return nil, err
+	}
 	version, found, err := snapshot.Get(nil, []byte{versionSpace})
 	if err != nil {
 		return nil, err
