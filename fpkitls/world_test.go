@@ -29,6 +29,7 @@ type (
 
 // newWorld starts a world whose map covers a few domains, which is quick to open.
 func newWorld(tb testing.TB) *conformance.World {
+	tb.TempDir() // the first call settles when the folders go: after the Verifiers that write there
 	w := conformance.NewEmptyWorld()
 	tb.Cleanup(w.Close)
 	w.Trusted, w.Standard = w.NewCA(corp), w.NewCA(other)
