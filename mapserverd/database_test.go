@@ -91,7 +91,7 @@ func TestDatabase(t *testing.T) {
 			break
 		}
 	}
-	for _, path := range []string{"/checkpoint", "/tile/0/000.p/2", "/v1/history/changes?from=2&count=9", "/v1/history/snapshot", "/v1/listing/example.com"} {
+	for _, path := range []string{"/checkpoint", "/tile/0/000.p/2", "/v1/history/changes?from=2&count=9", "/v1/listing/example.com"} {
 		var bodies [2][]byte
 		for i, h := range []http.Handler{front.Handler(), maps[0].Handler()} {
 			w := httptest.NewRecorder()

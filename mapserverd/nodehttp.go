@@ -11,12 +11,12 @@ import (
 	"github.com/fpki-go/fpki/mapserverd/internal/metrics"
 )
 
-var errNotWriter = errors.New("this server is not the map's writer, which alone takes submissions")
+var errNotWriter = errors.New("this server is not the map's writer, which alone takes submissions and signs snapshots")
 
-// Handler is Server.Handler. Unless the node is the writer it refuses submissions with
-// 503, and its checkpoint has no cosignatures. GET /writerz answers 200 on the writer
-// alone, for a load balancer to send those two there. /healthz and /readyz fail while the
-// node cannot follow the database.
+// Handler is Server.Handler. Unless the node is the writer it answers 503 to submissions
+// and to requests for the history's snapshot, and its checkpoint has no cosignatures.
+// GET /writerz answers 200 on the writer alone, for a load balancer to send those there.
+// /healthz and /readyz fail while the node cannot follow the database.
 func (n *Node) Handler() http.Handler {
 	front := n.front.Handler()
 	writerOr := func(other http.Handler) http.Handler {
@@ -28,15 +28,16 @@ func (n *Node) Handler() http.Handler {
 			}
 		})
 	}
-	submit := writerOr(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	writerOnly := writerOr(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, errNotWriter.Error(), http.StatusServiceUnavailable)
 	}))
 	mux := http.NewServeMux()
 	mux.Handle("/", front)
-	mux.Handle(route.ChainPath, submit)
-	mux.Handle(route.StatementPath, submit)
+	mux.Handle(route.ChainPath, writerOnly)
+	mux.Handle(route.StatementPath, writerOnly)
+	mux.Handle(history.SnapshotPath, writerOnly) // its parts are signed as they are sent
 	mux.Handle("GET "+history.CheckpointPath, writerOr(front))
 	mux.Handle("GET /{$}", writerOr(front))
 	n.mountProbes(mux)

@@ -136,9 +136,10 @@ func TestFailover(t *testing.T) {
 	for _, n := range []*node{writer, standby, fronts[0]} {
 		writing, _ := n.ask("/writerz", nil)
 		page, _ := n.ask("/", nil)
+		snapshot, _ := n.ask("/v1/history/snapshot", nil)
 		status, text := n.ask(route.ChainPath, route.Submission{Chain: site.DER()}.Marshal())
-		if page != http.StatusOK || writing != status || (status == http.StatusOK) != (n == writer) || strings.Contains(text, "not the map's writer") == (n == writer) {
-			t.Fatalf("%s: the page %d, /writerz %d, a submission %d %s", n.addr, page, writing, status, text)
+		if page != http.StatusOK || writing != status || snapshot != status || (status == http.StatusOK) != (n == writer) || strings.Contains(text, "not the map's writer") == (n == writer) {
+			t.Fatalf("%s: the page %d, /writerz %d, a snapshot %d, a submission %d %s", n.addr, page, writing, snapshot, status, text)
 		}
 	}
 	entrance := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(*httputil.ProxyRequest) {}, Transport: fronts})
