@@ -10,6 +10,8 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/http"
+	"os"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -25,6 +27,8 @@ const (
 	ingestRate = 500
 	probeRate  = 1000
 )
+
+const lostAfter = 2 * time.Second
 
 // measureIngest times lookups with and without submissions, and ends with a kill.
 // The map keeps the certificates that it was sent.
@@ -119,7 +123,7 @@ func (s *served) submit(ctx context.Context, bodies [][]byte) error {
 }
 
 // probe returns the round-trip time of each of a steady stream of DNS lookups. One
-// that is lost is an error.
+// that is lost counts as lostAfter.
 func (s *served) probe(d time.Duration) ([]time.Duration, error) {
 	queries := make([][]byte, min(int(probeRate*d.Seconds())+1, 1<<16))
 	for i := range queries {
@@ -132,6 +136,7 @@ func (s *served) probe(d time.Duration) ([]time.Duration, error) {
 		return nil, err
 	}
 	defer conn.Close()
+	_ = conn.(*net.UDPConn).SetReadBuffer(4 << 20) // the system may give less
 	start, sent := time.Now(), make([]atomic.Int64, len(queries))
 	var sender errgroup.Group
 	sender.Go(func() (failed error) {
@@ -141,10 +146,10 @@ func (s *served) probe(d time.Duration) ([]time.Duration, error) {
 				failed = err
 			}
 		})
-		return failed
+		return errors.Join(failed, conn.SetReadDeadline(time.Now().Add(lostAfter)))
 	})
 	times, reply := make([]time.Duration, 0, len(queries)), make([]byte, route.MaxDatagram)
-	for err = conn.SetDeadline(start.Add(d + patience)); err == nil && len(times) < len(queries); {
+	for len(times) < len(queries) {
 		if _, err = conn.Read(reply); err != nil {
 			break
 		}
@@ -154,6 +159,9 @@ func (s *served) probe(d time.Duration) ([]time.Duration, error) {
 			break
 		}
 		times = append(times, time.Since(start)-time.Duration(sent[id].Load()))
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		times, err = append(times, slices.Repeat([]time.Duration{lostAfter}, len(queries)-len(times))...), nil
 	}
 	return times, errors.Join(err, sender.Wait())
 }
