@@ -66,6 +66,7 @@ func Import(ctx context.Context, config Config, paths []string, progress func(Pr
 		return Counts{}, err
 	}
 	defer in.plan.Close()
+	config.loading = true
 	s, err := Open(config)
 	if err != nil {
 		return Counts{}, err
