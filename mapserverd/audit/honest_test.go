@@ -71,7 +71,7 @@ func TestHonestMapRaisesNoAlarm(t *testing.T) {
 	}
 
 	w.audit.Dir = t.TempDir() // an auditor that never had the old key
-	if r := w.skips("revisions 1 to"); len(r.Gaps) != 1 || r.Records != 8 || r.LogEntries != 5 {
+	if r := w.round(); len(r.Findings)+len(r.Failures) > 0 || len(r.Gaps) != 1 || r.Records != 8 || r.LogEntries != 5 {
 		t.Errorf("%+v", r)
 	}
 }

@@ -115,7 +115,11 @@ func (m *subject) beginSnapshot(ctx context.Context, part *history.Revision, las
 	if head.Revision <= last {
 		return fmt.Errorf("the snapshot is of revision %d, and %d has been audited", head.Revision, last)
 	}
-	m.skip("revisions %d to %d were passed over for a snapshot: their roots and times, and whatever they both added and removed, were not checked", last+1, head.Revision)
+	note := m.skip
+	if last == 0 { // every audit of an older map begins so
+		note = m.gap
+	}
+	note("revisions %d to %d were passed over for a snapshot: their roots and times, and whatever they both added and removed, were not checked", last+1, head.Revision)
 	m.state.Resync, m.logs = true, nil
 	return m.setAside()
 }

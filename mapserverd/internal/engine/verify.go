@@ -59,6 +59,13 @@ func Verify(ctx context.Context, store, scratch kv.Store) (v Verified, err error
 		return v, err
 	}
 	v.Head = original.last
+	published, err := loadJournal(snapshot)
+	if err == nil {
+		_, err = required(snapshot, hashKey(documentSpace, published.documents[3])) // the roots, which only auditors read
+	}
+	if err != nil {
+		return v, mismatch(err)
+	}
 	c := checker{ctx: ctx, stored: snapshot, setup: s, trees: smt.New(0), found: &v}
 	root, err := c.rebuild(scratch)
 	if err != nil {
