@@ -81,14 +81,14 @@ func passes(tb testing.TB, client *http.Client, url string, want fpkitls.Outcome
 	return r
 }
 
-func refused(tb testing.TB, client *http.Client, url string, want fpkitls.Reason) *fpkitls.RefusalError {
+func refused(tb testing.TB, client *http.Client, url string, want fpkitls.Reason) fpkitls.RefusalError {
 	tb.Helper()
 	_, err := get(client, url)
 	refusal, ok := errors.AsType[*fpkitls.RefusalError](err)
 	if !ok || refusal.Reason != want {
 		tb.Fatalf("%s: got %v, want a refusal for %s", url, err, want)
 	}
-	return refusal
+	return *refusal
 }
 
 // eventually waits for a condition. The deadline only ends a test that has failed.

@@ -96,7 +96,7 @@ func TestProtocolIsKept(t *testing.T) {
 		}, 2},
 		"x/net": {func(t *http.Transport) {
 			t.ForceAttemptHTTP2 = false
-			_, _ = http2.ConfigureTransports(t) // if it failed, the protocol would show it
+			_, _ = http2.ConfigureTransports(t) //nolint:staticcheck // apps still do; if it failed, the protocol would show it
 		}, 2},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -177,7 +177,7 @@ func TestBadChainIsARefusalToo(t *testing.T) {
 	w.Route("www.example.com", honest)
 	client := w.Wrap(verifier(w, nil))
 	passes(t, client, site, fpkitls.Verified)
-	if refusal := refused(t, client, "https://www.example.com/", fpkitls.ReasonChain); !errors.As(refusal, new(*tls.CertificateVerificationError)) {
+	if refusal := refused(t, client, "https://www.example.com/", fpkitls.ReasonChain); !errors.As(&refusal, new(*tls.CertificateVerificationError)) {
 		t.Error("the cause is lost")
 	}
 }

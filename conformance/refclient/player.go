@@ -58,9 +58,10 @@ func (p *player) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 	body := reply.Answer
-	if q.Kind == route.Charter {
+	switch q.Kind {
+	case route.Charter:
 		body = wire.Deflate(reply.Charter)
-	} else if q.Kind == route.Blob {
+	case route.Blob:
 		blob, found := reply.Blobs[q.Hash.String()]
 		if !found {
 			http.Error(w, route.Notice(route.ErrNotFound), http.StatusNotFound)
