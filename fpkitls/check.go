@@ -7,7 +7,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"strconv"
 
 	"github.com/fpki-go/fpki/internal/verdict"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -88,8 +87,7 @@ func (v *Verifier) Explain(name string, err error) error {
 }
 
 func (v *Verifier) refuseChain(s subject, chain []*x509.Certificate, cause, err error) *RefusalError {
-	detail := strconv.Quote(cause.Error()) // it may quote the certificate's names
-	refused := s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: unescapeQuotes(detail)})
+	refused := s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: escaped(cause)})
 	if len(chain) > 0 {
 		refused.Certificate = chain[0]
 	}

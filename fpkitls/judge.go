@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/x509"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -31,13 +32,15 @@ func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.
 		}
 	}
 	result, decided := verdict.Screen(&verdict.Input{Name: s.name, Rule: s.rule, Trust: s.trust.Trust, Chains: chains})
-	h := &hearing{Result: result, until: v.now().Add(time.Hour)}
+	var h *hearing
 	switch {
 	case s.rule == nil || result.Reason == verdict.Chain:
 		return s.verdict(&result), false, nil
 	case s.bad != nil:
 		return s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: s.bad.Error()}), false, nil
-	case !decided:
+	case decided:
+		h = &hearing{Result: result, until: v.now().Add(time.Hour)}
+	default:
 		if h, err = v.hear(ctx, s, s.rule.Refresh, chains, verdict.Decide); err != nil {
 			return Verdict{}, false, err
 		}
@@ -180,7 +183,9 @@ func rootName(chains [][]*x509.Certificate) (name string) {
 
 func keyOf(c *x509.Certificate) policy.KeyHash { return policy.HashKey(c.RawSubjectPublicKeyInfo) }
 
-// unescapeQuotes turns a quoted string into running text with the other escapes left in.
-func unescapeQuotes(quoted string) string {
+// escaped returns an error's text with Go's escapes for all but quotation marks, as
+// it may hold what a server or a certificate has said.
+func escaped(err error) string {
+	quoted := strconv.Quote(err.Error())
 	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
 }

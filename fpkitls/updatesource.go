@@ -10,7 +10,6 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 
@@ -103,5 +102,5 @@ func (e downloadError) Error() string {
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err
 	}
-	return unescapeQuotes(strconv.Quote(err.Error()))
+	return escaped(err)
 }
