@@ -86,6 +86,9 @@ func (s *Server) write(b *batch, counts *Counts) error {
 	outcomes, listed := map[engine.Outcome]int{}, 0
 	if len(b.certificates) > 0 {
 		err := s.update(func(tx *engine.Tx) error {
+			if err := tx.Expect(b.certificates); err != nil {
+				return err
+			}
 			for i, c := range b.certificates {
 				outcome, err := tx.Add(c)
 				if err != nil {

@@ -64,6 +64,9 @@ func (r *reader) file(s *sieve, entries []ctlog.Entry, p engine.Progress) error 
 	if len(admitted) == 0 {
 		r.hold(p)
 	} else if err := r.commit(func(tx *engine.Tx) error {
+		if err := tx.Expect(admitted); err != nil {
+			return err
+		}
 		for _, c := range admitted {
 			if _, err := tx.Add(c); err != nil {
 				return err

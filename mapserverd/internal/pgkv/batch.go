@@ -53,6 +53,27 @@ func (b *batch) Get(dst, key []byte) ([]byte, bool, error) {
 	return append(dst, p.value...), p.value != nil, nil
 }
 
+// Prefetch implements kv.Prefetcher.
+func (b *batch) Prefetch(keys [][]byte) error {
+	if b.writes == nil {
+		return kv.ErrClosed
+	}
+	for keys := range slices.Chunk(keys, maxPage) {
+		var found []pair
+		err := b.writer.use(func(ctx context.Context, conn *pgx.Conn) (err error) {
+			found, err = readPairs(conn.Query(ctx, "select key, (select value from fpki_values where key = wanted.key) from unnest($1::bytea[]) wanted (key)", keys))
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		for _, p := range found {
+			b.writer.cache.put(string(p.key), p.value)
+		}
+	}
+	return nil
+}
+
 func (b *batch) within(s span) (writes []pair) {
 	b.writes.AscendGreaterOrEqual(pair{key: s.start}, func(p pair) bool {
 		if !s.holds(p.key) {

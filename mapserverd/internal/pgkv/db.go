@@ -17,6 +17,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -47,7 +48,8 @@ var (
 
 // Options are the settings of a DB.
 type Options struct {
-	// CacheSize bounds, in bytes, the values kept in memory. Zero means kv.DefaultCacheSize.
+	// CacheSize is the map's, in bytes. A quarter holds the values of snapshots and half those
+	// of the Writer, which leaves some for the trees. Zero means kv.DefaultCacheSize.
 	CacheSize int64
 	// RequireStandby fails each commit that a failover could lose. Otherwise that is logged.
 	RequireStandby bool
@@ -66,6 +68,8 @@ type DB struct {
 	primary *pgx.ConnConfig
 	pool    *pgxpool.Pool
 	cache   *cache // by commit and key
+
+	waiting atomic.Pointer[link] // on which Lead last found the lock taken
 
 	mu     sync.Mutex
 	latest commit        // the last that is known to be published
@@ -111,7 +115,10 @@ func (db *DB) checkCaughtUp(ctx context.Context, conn *pgconn.PgConn) error {
 }
 
 // Close ends the connections. Close the Writer first.
-func (db *DB) Close() { db.pool.Close() }
+func (db *DB) Close() {
+	db.waiting.Swap(nil).hangUp()
+	db.pool.Close()
+}
 
 func (db *DB) known() commit {
 	db.mu.Lock()

@@ -92,6 +92,43 @@ func TestOneServer(t *testing.T) {
 		}
 	})
 
+	t.Run("StandingBy", func(t *testing.T) {
+		url, _ := fresh()
+		first, second := lead(t, connect(t, url, Options{})), connect(t, url+"&application_name=standby", Options{})
+		session := func() string {
+			if _, err := second.Lead(t.Context()); !errors.Is(err, kv.ErrLocked) {
+				t.Fatalf("beside a writer: %v", err)
+			}
+			return server.SQL("select pid from pg_stat_activity where application_name = 'standby'")
+		}
+		kept := session()
+		if next := session(); next != kept || kept == "" {
+			t.Fatalf("one try had the session %q, and the next %q", kept, next)
+		}
+		server.SQL("select pg_terminate_backend(" + kept + ", 60000)")
+		session()
+		check(t, first.Close())
+		check(t, kvtest.Put(lead(t, second), nil, "k"))
+	})
+
+	t.Run("Prefetch", func(t *testing.T) {
+		url, schema := fresh()
+		earlier := lead(t, connect(t, url, Options{}))
+		check(t, errors.Join(kvtest.Put(earlier, []byte("old"), "kept", "set", "erased", "other"), kvtest.Put(earlier, nil, "empty"), earlier.Close()))
+		b, err := lead(t, connect(t, url, Options{})).Begin()
+		check(t, err)
+		defer b.Close()
+		check(t, errors.Join(b.Set([]byte("set"), []byte("new")), b.DeleteRange([]byte("er"), []byte("es"))))
+		check(t, b.(kv.Prefetcher).Prefetch(bytes.Fields([]byte("kept set erased empty absent"))))
+		// Only a read that goes to the database can see this.
+		server.SQL("update "+schema+".fpki_values set value = 'late'", "insert into "+schema+".fpki_values values ('absent', 0, 'late')")
+		for key, want := range map[string]string{"kept": "old true", "set": "new true", "erased": " false", "empty": " true", "absent": " false", "other": "late true"} {
+			if value, found, err := b.Get(nil, []byte(key)); err != nil || fmt.Sprint(string(value), " ", found) != want {
+				t.Errorf("%s is %q, %v, %v; want %q", key, value, found, err, want)
+			}
+		}
+	})
+
 	t.Run("Schema", func(t *testing.T) {
 		url, schema := fresh()
 		db := connect(t, url, Options{})

@@ -15,13 +15,14 @@ const schemaVersion = 1
 const lockClass = 0x66706b69
 
 // The tables go into the first schema on the search_path. A value holds from commit
-// since, and a past one up to but not including commit until.
+// since, and a past one up to but not including commit until. Most values are
+// hashes and signatures, so any that fits a page stays in its row, with no try at compression.
 const schema = `
 create table fpki_schema (version integer not null);
 create table fpki_state (latest bigint not null, published bigint not null);
 create table fpki_commits (number bigint primary key, id bigint not null, made timestamptz not null default now());
-create table fpki_values (key bytea primary key, since bigint not null, value bytea not null);
-create table fpki_past (key bytea, until bigint, since bigint not null, value bytea not null, primary key (key, until));
+create table fpki_values (key bytea primary key, since bigint not null, value bytea not null) with (toast_tuple_target = 8160);
+create table fpki_past (key bytea, until bigint, since bigint not null, value bytea not null, primary key (key, until)) with (toast_tuple_target = 8160);
 create index on fpki_past (until);
 create index on fpki_commits (made);
 insert into fpki_state values (0, 0);

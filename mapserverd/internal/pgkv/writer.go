@@ -3,13 +3,11 @@ package pgkv
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"time"
 
 	"github.com/google/btree"
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/fpki-go/fpki/internal/tasks"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
@@ -38,29 +36,23 @@ type Writer struct {
 	tidied time.Time
 
 	session sync.Mutex
-	conn    *pgx.Conn
-	warning error // from the server, during the last use of conn
+	*link   // guarded by session
 
 	life context.Context
 	end  context.CancelCauseFunc
 }
 
 // Lead makes this process the writer, and the tables if need be. If there is a writer
-// it returns kv.ErrLocked.
+// it returns kv.ErrLocked, and is cheap to call again.
 func (db *DB) Lead(ctx context.Context) (_ *Writer, err error) {
-	w := &Writer{reader: reader{db: db}, tasks: tasks.New(), cache: newCache(db.opts.CacheSize - db.opts.CacheSize/4)}
-	config := db.primary.Copy()
-	config.OnNotice = func(_ *pgconn.PgConn, n *pgconn.Notice) {
-		if n.SeverityUnlocalized == "WARNING" {
-			w.warning = fmt.Errorf("the server warns: %q", n.Message)
-		}
-	}
-	if w.conn, err = pgx.ConnectConfig(ctx, config); err != nil {
+	w := &Writer{reader: reader{db: db}}
+	if w.link, err = db.elect(ctx); err != nil {
 		return nil, describe(err)
 	}
+	w.tasks, w.cache = tasks.New(), newCache(db.opts.CacheSize/2)
 	w.life, w.end = context.WithCancelCause(context.Background())
 	defer context.AfterFunc(ctx, w.Resign)()
-	if err = w.use(w.elect); err == nil {
+	if err = w.use(w.resume); err == nil {
 		// Once this is acknowledged, so is all that the last writer left behind.
 		err = w.commit(&batch{writes: newWrites()})
 	}
@@ -79,17 +71,8 @@ func newWrites() *btree.BTreeG[pair] {
 	return btree.NewG(32, func(a, b pair) bool { return string(a.key) < string(b.key) })
 }
 
-func (w *Writer) elect(ctx context.Context, conn *pgx.Conn) error {
-	var elected *bool
-	err := conn.QueryRow(ctx, "select pg_try_advisory_lock($1, (select oid::integer from pg_namespace where nspname = current_schema()))", lockClass).Scan(&elected)
-	switch {
-	case err != nil:
-		return err
-	case elected == nil:
-		return errors.New("no schema on the search_path exists")
-	case !*elected:
-		return kv.ErrLocked
-	}
+// resume finds the last commit.
+func (w *Writer) resume(ctx context.Context, conn *pgx.Conn) error {
 	if err := w.checkRisk(ctx, conn); err != nil {
 		return err
 	}
@@ -172,11 +155,7 @@ func (w *Writer) Close() error {
 	w.turn.Lock()
 	w.tasks.Close()
 	w.Resign()
-	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
-	defer cancel()
-	// The end of the session frees the lock too, but only a moment after Close returns.
-	_, _ = w.conn.Exec(ctx, "select pg_advisory_unlock_all()")
-	_ = w.conn.Close(ctx)
+	w.hangUp()
 	w.turn.Unlock()
 	return w.reader.Close()
 }
