@@ -78,8 +78,9 @@ func (r *lookupReport) print(p *page) {
 	} else {
 		p.line("%s has the rule for %s", r.Name, r.rulePlace)
 	}
-	for i := range r.Maps {
-		m := &r.Maps[i]
+	maps, aside := setAside(r.Maps)
+	for i := range maps {
+		m := &maps[i]
 		p.blank()
 		if m.Places == nil {
 			p.line("Map %s proves nothing: %s", m.Map, m.Error)
@@ -92,6 +93,10 @@ func (r *lookupReport) print(p *page) {
 				m.printPlace(p, &place, r.Limit)
 			}
 		})
+	}
+	if aside != nil {
+		p.blank()
+		p.line("Maps for other names: %s", someOf(aside))
 	}
 }
 

@@ -36,7 +36,8 @@ type survey struct {
 type mapReport struct {
 	Map     string            `json:"map"`
 	Error   string            `json:"error,omitempty"`
-	Key     string            `json:"key,omitempty"` // that signed the head
+	Outside bool              `json:"outside,omitempty"` // its charter, which may be unsigned, is for other names
+	Key     string            `json:"key,omitempty"`     // that signed the head
 	Fetched time.Time         `json:"fetched,omitzero"`
 	Head    inventory.Head    `json:"head,omitzero"`
 	Charter inventory.Charter `json:"charter,omitzero"`
@@ -114,8 +115,26 @@ func (s *survey) ask(ctx context.Context, r *resolver.Resolver, m *trustpkg.Serv
 	}
 	if answer != nil {
 		s.describe(&report, answer)
+	} else if charter := r.LastCharter(m); charter != nil {
+		report.Outside = !charter.Covers(s.name)
 	}
 	return report
+}
+
+// setAside parts the maps for other names, such as the other shards, from the rest. If
+// there is no rest they are the trouble, and stay.
+func setAside(reports []mapReport) (rest []mapReport, aside []string) {
+	for _, m := range reports {
+		if m.Outside {
+			aside = append(aside, m.Map)
+		} else {
+			rest = append(rest, m)
+		}
+	}
+	if rest == nil {
+		return reports, nil
+	}
+	return rest, aside
 }
 
 func pageBytes(pages map[wire.Hash]*evidence.Page) (n int) {

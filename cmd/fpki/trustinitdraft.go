@@ -42,6 +42,7 @@ type draftCA struct {
 // fill takes the CAs from the maps that answered in full, and reports whether any did.
 func (d *draft) fill(reports []mapReport, warn func(string)) (answered bool) {
 	hasPolicy := map[policy.KeyHash]bool{}
+	reports, _ = setAside(reports)
 	for _, m := range reports {
 		if m.Error != "" {
 			warn("what map " + m.Map + " holds is left out: " + m.Error)
