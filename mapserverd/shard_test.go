@@ -1,11 +1,18 @@
 package mapserverd_test
 
 import (
+	"bytes"
 	"errors"
+	"net/http"
+	"net/http/httptest"
+	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd"
 )
 
@@ -47,4 +54,60 @@ func TestShardThatCannotBe(t *testing.T) {
 		config.Shard = mapserverd.Shard{Index: 4, Count: 4}
 		start(t, config).lookup("example.com")
 	}
+}
+
+// A narrowed shard holds names that it no longer answers for, and certificates for both kinds.
+func TestNarrowedShardListsPrunesAndVerifies(t *testing.T) {
+	low, high := mapserverd.Shard{Index: 1, Count: 2}, mapserverd.Shard{Index: 2, Count: 2}
+	in, out := low.Range().Example("com"), high.Range().Example("com")
+	config, live, then := newConfig(t), issue("www."+in, "www."+out), time.Now().AddDate(0, 0, -30)
+	config.Names = []string{"com"}
+	m := start(t, config)
+	check(t, m.Add(t.Context(), live.DER()))
+	check(t, m.Close())
+	twin := mapserverd.Config{Dir: t.TempDir(), Shard: low} // which never has the expired ones
+	check(t, os.CopyFS(twin.Dir, os.DirFS(config.Dir)))
+	liveRoot := start(t, twin).lookup(in).Head.Root
+	m = start(t, config)
+	for _, names := range [][]string{{in}, {out}, {"old." + in, "old." + out}} {
+		check(t, m.AddAsOf(then, issuer.Issue(testca.Spec{Names: names, NotBefore: then.Add(-time.Hour), NotAfter: then.Add(time.Hour)}).DER()))
+	}
+	check(t, m.Close())
+	verify := func(certificates int) {
+		t.Helper()
+		v, err := mapserverd.Verify(t.Context(), config.Dir, "")
+		if err != nil || v.Certificates != certificates {
+			t.Fatalf("%+v, %v; want %d certificates", v, err, certificates)
+		}
+	}
+
+	config.Shard = low
+	m = start(t, config)
+	verify(4)
+	get := func(path string, status int) []byte {
+		t.Helper()
+		w := httptest.NewRecorder()
+		if m.Handler().ServeHTTP(w, httptest.NewRequest(http.MethodGet, path, nil)); w.Code != status {
+			t.Fatalf("%s: %d %s", path, w.Code, w.Body)
+		}
+		return w.Body.Bytes()
+	}
+	if part, err := wire.ParsePart(get(route.ListingPath+in, http.StatusOK)); err != nil || len(part.Names) != 2 {
+		t.Errorf("the listing is %+v, %v", part, err)
+	}
+	get(route.ListingPath+out, http.StatusForbidden)
+	if page := get("/?name=www."+in, http.StatusOK); !bytes.Contains(page, []byte("Issuer")) {
+		t.Errorf("the page lacks the certificate:\n%s", page)
+	}
+	if page := get("/?name=www."+out, http.StatusNotFound); !bytes.Contains(page, []byte("Only shard 1/2 of")) || bytes.Contains(page, []byte("Issuer")) {
+		t.Errorf("the page for the other shard's name:\n%s", page)
+	}
+	check(t, m.Close())
+
+	config.SetPruneEvery(5 * time.Millisecond)
+	m = start(t, config)
+	m.await("root without the expired certificates", func() bool { return m.lookup(in).Head.Root == liveRoot })
+	check(t, m.Add(t.Context(), issue("new."+in, "new."+out).DER()))
+	check(t, m.Close())
+	verify(2)
 }
