@@ -7,23 +7,21 @@ import (
 	"log/slog"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/source"
 )
 
 const (
-	// batchWeight bounds a revision's memory. It is about 4,000 usual certificates,
+	// batchWeight bounds a revision's memory. It is about 8,000 usual certificates,
 	// which share the work of rewriting the top of each tree.
-	batchWeight = 12 << 20
-	// filingWeight is what a certificate weighs for each name under each CA, on top of
-	// its own bytes.
-	filingWeight = 768
+	batchWeight = 24 << 20
 	// passedWeight keeps progress coming while nothing is admitted.
 	passedWeight = 512
 )
 
 // A batch is the part of an import that goes into one revision.
 type batch struct {
-	certificates []*admit.Certificate
+	certificates []*engine.Filing
 	skipped      map[string]int
 	weight       int
 	done         int64 // bytes of input up to its end
@@ -55,7 +53,7 @@ func (b *batch) add(item source.Item, result admission, log *slog.Logger) {
 	b.done = item.Done
 	if c := result.certificate; c != nil {
 		b.certificates = append(b.certificates, c)
-		b.weight += len(c.Leaf.Raw) + filingWeight*len(c.Names)*len(c.Paths)
+		b.weight += c.Weight()
 		return
 	}
 	b.weight += passedWeight

@@ -2,8 +2,10 @@ package mapserverd
 
 import (
 	"context"
+	"runtime"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/source"
 )
 
@@ -22,7 +24,7 @@ const (
 
 // An admission has a certificate or the cause of a skip.
 type admission struct {
-	certificate *admit.Certificate
+	certificate *engine.Filing
 	err         error
 }
 
@@ -30,11 +32,16 @@ func (c *chunk) admit(admitter *admit.Admitter) {
 	defer close(c.admitted)
 	c.results = make([]admission, len(c.items))
 	for i, item := range c.items {
-		if r := &c.results[i]; item.Bad != nil {
-			r.err = item.Bad
+		if item.Bad != nil {
+			c.results[i].err = item.Bad
+		} else if admitted, err := admitter.Admit(item.Certificate, item.Chain); err != nil {
+			c.results[i].err = err
 		} else {
-			r.certificate, r.err = admitter.Admit(item.Certificate, item.Chain)
+			c.results[i].certificate = engine.NewFiling(admitted)
 		}
+		// The writer is one goroutine. Given only its fair share, it would finish each
+		// batch last, with the other cores idle.
+		runtime.Gosched()
 	}
 }
 

@@ -85,20 +85,10 @@ func (s *Server) pooledAdmitter(in *input) *admit.Admitter {
 func (s *Server) write(b *batch, counts *Counts) error {
 	outcomes, listed := map[engine.Outcome]int{}, 0
 	if len(b.certificates) > 0 {
-		err := s.update(func(tx *engine.Tx) error {
-			if err := tx.Expect(b.certificates); err != nil {
-				return err
-			}
-			for i, c := range b.certificates {
-				outcome, err := tx.Add(c)
-				if err != nil {
-					return err
-				}
-				outcomes[outcome]++
-				b.certificates[i] = nil // the parsed form is several times what tx keeps
-			}
+		err := s.update(func(tx *engine.Tx) (err error) {
+			outcomes, err = tx.AddAll(b.certificates)
 			listed = tx.Listed()
-			return nil
+			return err
 		})
 		if err != nil {
 			return err

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/base64"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -107,6 +108,12 @@ func (p *pemReader) add(text []byte) {
 
 // isUnbroken reports whether text is all printable ASCII, with no space.
 func isUnbroken(text []byte) bool {
+	const each = 0x0101010101010101 // eight bytes at a time: one out of range sets its top bit
+	for ; len(text) >= 8; text = text[8:] {
+		if word := binary.LittleEndian.Uint64(text); (word|(word-each*'!')|(word+each))&(each*0x80) != 0 {
+			return false
+		}
+	}
 	for _, c := range text {
 		if c <= ' ' || c > '~' {
 			return false

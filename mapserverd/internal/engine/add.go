@@ -7,7 +7,6 @@ import (
 
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/pager"
-	"github.com/fpki-go/fpki/policy"
 )
 
 // An Outcome tells what was new about a certificate, a statement or a CRL.
@@ -44,34 +43,29 @@ func (o Outcome) String() string {
 }
 
 // Add files a certificate that was admitted with the Engine's Roots and Files;
-// for any other it may return ErrOutside. It copies the leaf's bytes.
-func (tx *Tx) Add(c *admit.Certificate) (Outcome, error) {
+// for any other it may return ErrOutside. The leaf's bytes must not change before
+// the Update returns.
+func (tx *Tx) Add(c *admit.Certificate) (Outcome, error) { return tx.add(NewFiling(c)) }
+
+func (tx *Tx) add(c *Filing) (Outcome, error) {
 	if err := tx.setup.checkAdmitted(c); err != nil {
 		return 0, err
 	}
-	r, err := tx.record(c.ID)
+	r, err := tx.record(c.id)
 	if err != nil {
 		return 0, err
 	}
 	fresh := r == nil
 	if fresh {
-		p, unreadable := policy.FromCertificate(c.Leaf.Certificate)
-		r = &record{carries: p != nil || unreadable != nil, fresh: true}
+		r = &record{carries: c.carries, fresh: true}
 	}
-	var signer []byte
-	if c.Leaf.Signer != nil {
-		signer = c.Leaf.Signer.Raw
-	}
-	changed := fresh || r.prefers(c.Leaf.Raw, signer)
+	changed := fresh || r.prefers(c.raw, c.signer)
 	if changed {
-		r.signer = tx.share(signer)
-		r.leaf = &pager.Leaf{
-			Blob: pager.Blob{Data: bytes.Clone(c.Leaf.Raw)},
-			ID:   c.ID, Key: policy.HashKey(c.Leaf.RawSubjectPublicKeyInfo), Expiry: c.Leaf.NotAfter,
-		}
+		r.signer = tx.share(c.signer)
+		r.leaf = &pager.Leaf{Blob: pager.Blob{Data: c.raw}, ID: c.id, Key: c.key, Expiry: c.expiry}
 	}
-	extended := r.addNames(c.Names)
-	for _, p := range c.Paths {
+	extended := r.addNames(c.names)
+	for _, p := range c.paths {
 		chain := make([]*pager.Blob, len(p.Intermediates))
 		for i, intermediate := range p.Intermediates {
 			chain[i] = tx.share(intermediate.Raw)
@@ -94,12 +88,12 @@ func (tx *Tx) Add(c *admit.Certificate) (Outcome, error) {
 	return Duplicate, nil
 }
 
-func (s *setup) checkAdmitted(c *admit.Certificate) error {
-	if i := slices.IndexFunc(c.Names, func(pattern string) bool { return !s.files(pattern) }); i >= 0 {
-		return fmt.Errorf("%q: %w", c.Names[i], ErrOutside)
+func (s *setup) checkAdmitted(c *Filing) error {
+	if i := slices.IndexFunc(c.names, func(pattern string) bool { return !s.files(pattern) }); i >= 0 {
+		return fmt.Errorf("%q: %w", c.names[i], ErrOutside)
 	}
-	if i := slices.IndexFunc(c.Paths, func(p admit.Path) bool { return !s.supported[p.CA] }); i >= 0 {
-		return fmt.Errorf("the CA %v is not supported: %w", c.Paths[i].CA, ErrOutside)
+	if i := slices.IndexFunc(c.paths, func(p admit.Path) bool { return !s.supported[p.CA] }); i >= 0 {
+		return fmt.Errorf("the CA %v is not supported: %w", c.paths[i].CA, ErrOutside)
 	}
 	return nil
 }

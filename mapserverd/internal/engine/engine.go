@@ -41,7 +41,7 @@ var (
 const attachedCacheSize = 2048
 
 // treeCacheShare divides the CacheSize to give the part for the trees' branches.
-const treeCacheShare = 4
+const treeCacheShare = 8
 
 // An Engine is safe for concurrent use.
 type Engine struct {

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/fpki-go/fpki/internal/der"
-	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/crl"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/policy"
@@ -33,17 +32,13 @@ func (tx *Tx) scan(prefix []byte, visit func(rest, value []byte) error) error {
 }
 
 // index lets CRLs find a new certificate, and lists it if one of them does already.
-func (tx *Tx) index(c *admit.Certificate) error {
-	name := c.Leaf.RawIssuer
-	if c.Leaf.Signer != nil {
-		name = c.Leaf.Signer.RawIssuer
-	}
-	issuer, serial := newIssuerID(name, c.Issuer), crl.SerialOf(c.Leaf.SerialNumber)
-	if err := tx.batch.Set(append(serialKey(serialSpace, issuer, serial), c.ID[:]...), nil); err != nil {
+func (tx *Tx) index(c *Filing) error {
+	issuer, serial := newIssuerID(c.issuerName, c.issuerKey), c.serial
+	if err := tx.batch.Set(append(serialKey(serialSpace, issuer, serial), c.id[:]...), nil); err != nil {
 		return err
 	}
 	if _, met := tx.hasCRL[issuer]; !met {
-		if err := tx.meet(issuer, name, c); err != nil {
+		if err := tx.meet(issuer, c); err != nil {
 			return err
 		}
 	}
@@ -53,16 +48,16 @@ func (tx *Tx) index(c *admit.Certificate) error {
 	return tx.scan(serialKey(entrySpace, issuer, serial), func(scope, _ []byte) error {
 		latest, _, err := tx.latest(issuer, scope)
 		if err == nil {
-			_, err = tx.list(c.ID, latest, false)
+			_, err = tx.list(c.id, latest, false)
 		}
 		return err
 	})
 }
 
 // meet looks up c's issuer. A new one is stored, and gets the CRLs that wait for it.
-func (tx *Tx) meet(issuer issuerID, name []byte, c *admit.Certificate) error {
+func (tx *Tx) meet(issuer issuerID, c *Filing) error {
 	tx.hasCRL[issuer] = false
-	at := append(named(issuerSpace, name), c.Issuer[:]...)
+	at := append(named(issuerSpace, c.issuerName), c.issuerKey[:]...)
 	_, known, err := tx.batch.Get(nil, at)
 	if err != nil {
 		return err
@@ -73,14 +68,11 @@ func (tx *Tx) meet(issuer issuerID, name []byte, c *admit.Certificate) error {
 			return kv.Stop
 		})
 	}
-	spki, keyID := c.Paths[0].Anchor, c.Leaf.AuthorityKeyId
-	if chain := c.Paths[0].Intermediates; len(chain) > 0 {
+	spki := c.paths[0].Anchor
+	if chain := c.paths[0].Intermediates; len(chain) > 0 {
 		spki = chain[0].RawSubjectPublicKeyInfo
 	}
-	if c.Leaf.Signer != nil {
-		keyID = c.Leaf.Signer.AuthorityKeyId
-	}
-	return errors.Join(tx.batch.Set(at, der.AppendBytes(der.AppendBytes(nil, spki), keyID)), tx.claim(issuer, name, spki))
+	return errors.Join(tx.batch.Set(at, der.AppendBytes(der.AppendBytes(nil, spki), c.issuerKeyID)), tx.claim(issuer, c.issuerName, spki))
 }
 
 // signersOf returns the issuers of the map's certificates that have signed l, and

@@ -38,13 +38,13 @@ func (s *sieve) want(leaf []byte) bool {
 	return true
 }
 
-func (s *sieve) admit(entries []ctlog.Entry) (admitted []*admit.Certificate) {
+func (s *sieve) admit(entries []ctlog.Entry) (admitted []*engine.Filing) {
 	for _, entry := range entries {
 		err := entry.Err
 		if err == nil {
 			var c *admit.Certificate
 			if c, err = s.admitter.Admit(entry.Leaf, entry.Chain); err == nil {
-				admitted = append(admitted, c)
+				admitted = append(admitted, engine.NewFiling(c))
 				continue
 			}
 		}
@@ -64,13 +64,8 @@ func (r *reader) file(s *sieve, entries []ctlog.Entry, p engine.Progress) error 
 	if len(admitted) == 0 {
 		r.hold(p)
 	} else if err := r.commit(func(tx *engine.Tx) error {
-		if err := tx.Expect(admitted); err != nil {
+		if _, err := tx.AddAll(admitted); err != nil {
 			return err
-		}
-		for _, c := range admitted {
-			if _, err := tx.Add(c); err != nil {
-				return err
-			}
 		}
 		return tx.AdvanceLog(r.log.Key, p)
 	}); err != nil {

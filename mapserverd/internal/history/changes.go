@@ -60,7 +60,7 @@ func (c *Changes) Marshal() []byte {
 		return der.AppendUint(b, numbers[string(data)])
 	}
 	for _, r := range c.Records {
-		size += len(r.Certificate) + 256
+		size += len(r.Certificate) + 128
 	}
 	records := make([]byte, 0, size)
 	for _, r := range c.Records {

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/fpki-go/fpki/internal/testca"
-	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 )
 
@@ -30,26 +29,27 @@ func (b *farBatch) Get(dst, key []byte) ([]byte, bool, error) {
 	return b.Batch.Get(dst, key)
 }
 
-func TestExpectSparesAReadForEachCertificate(t *testing.T) {
+func TestAddAllSparesAReadForEachCertificate(t *testing.T) {
 	ca := testca.NewRoot("Root", testca.Options{})
 	m := newMap(t, Options{Roots: rootsOf(ca)})
 	const count = 20
-	for _, expected := range []bool{false, true} {
-		var certificates []*admit.Certificate
+	for _, atOnce := range []bool{false, true} {
+		var filings []*Filing
 		for i := range count {
-			certificates = append(certificates, m.admit(issue(ca, fmt.Sprintf("site%d.com", i))))
+			filings = append(filings, NewFiling(m.admit(issue(ca, fmt.Sprintf("site%d.com", i)))))
 		}
 		far := &farBatch{fetched: map[string]bool{}}
 		check(t, m.Update(func(tx *Tx) error {
 			far.Batch, tx.batch = tx.batch, far
-			if expected {
-				check(t, tx.Expect(certificates))
+			if atOnce {
+				must(tx.AddAll(filings))
+			} else {
+				for _, f := range filings {
+					must(tx.add(f))
+				}
 			}
-			for _, c := range certificates {
-				must(tx.Add(c))
-			}
-			if few := far.trips < count/2; few != expected {
-				t.Errorf("expected: %v, and %d reads", expected, far.trips)
+			if few := far.trips < count/2; few != atOnce {
+				t.Errorf("at once: %v, and %d reads", atOnce, far.trips)
 			}
 			return nil
 		}))
