@@ -21,36 +21,23 @@ import (
 func (v *Verifier) CheckConnection(ctx context.Context, cs tls.ConnectionState) (Verdict, error) {
 	s := v.subjectOf(cs.ServerName)
 	s.staple = v.newStaple(s, cs.PeerCertificates)
-	verdict, _, err := v.connection(ctx, s, &cs)
+	verdict, _, _, err := v.connection(ctx, s, &cs)
 	if err != nil {
 		return Verdict{}, err
 	}
 	return v.report(verdict)
 }
 
-// Recheck is CheckConnection for a connection that is open, before it takes a
-// further request. It takes well under a microsecond while the verdict stands,
-// and passes on an event only if that has changed.
-func (v *Verifier) Recheck(ctx context.Context, cs *tls.ConnectionState) (Verdict, error) {
-	verdict, changed, err := v.connection(ctx, v.subjectOf(cs.ServerName), cs)
-	switch {
-	case err != nil:
-		return Verdict{}, err
-	case changed:
-		return v.report(verdict)
-	}
-	return verdict, verdict.err()
-}
-
-func (v *Verifier) connection(ctx context.Context, s subject, cs *tls.ConnectionState) (verdict Verdict, changed bool, err error) {
-	verdict, changed, err = v.judgeChains(ctx, s, cs.VerifiedChains)
+// connection gives the verdict on one connection, and the record of it if one is kept.
+func (v *Verifier) connection(ctx context.Context, s subject, cs *tls.ConnectionState) (verdict Verdict, kept *judged, changed bool, err error) {
+	verdict, kept, changed, err = v.judgeChains(ctx, s, cs.VerifiedChains)
 	verdict.Resumed = cs.DidResume
 	if len(cs.PeerCertificates) > 0 {
 		verdict.Certificate = cs.PeerCertificates[0]
 	} else if len(cs.VerifiedChains) > 0 && len(cs.VerifiedChains[0]) > 0 {
 		verdict.Certificate = cs.VerifiedChains[0][0]
 	}
-	return verdict, changed, err
+	return verdict, kept, changed, err
 }
 
 // CheckChain is CheckConnection without a connection: it validates the leaf at

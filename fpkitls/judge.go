@@ -24,29 +24,29 @@ const retryAfter = 5 * time.Second
 
 // judgeChains gives the verdict on verified chains, less the fields that belong
 // to one connection, and reports whether it differs from the last on them.
-func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.Certificate) (_ Verdict, changed bool, err error) {
+func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.Certificate) (_ Verdict, kept *judged, changed bool, err error) {
 	var last *judged
 	if s.rule != nil && len(chains) > 0 {
 		if last = v.standing(s, chains, nil); last != nil && s.staple == nil && last.stands(ctx, v, s) {
-			return last.verdict, false, nil
+			return last.verdict, last, false, nil
 		}
 	}
 	result, decided := verdict.Screen(&verdict.Input{Name: s.name, Rule: s.rule, Trust: s.trust.Trust, Chains: chains})
 	var h *hearing
 	switch {
 	case s.rule == nil || result.Reason == verdict.Chain:
-		return s.verdict(&result), false, nil
+		return s.verdict(&result), nil, false, nil
 	case s.bad != nil:
-		return s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: s.bad.Error()}), false, nil
+		return s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: s.bad.Error()}), nil, false, nil
 	case decided:
 		h = &hearing{Result: result, until: v.now().Add(time.Hour)}
 	default:
 		if h, err = v.hear(ctx, s, s.rule.Refresh, chains, verdict.Decide); err != nil {
-			return Verdict{}, false, err
+			return Verdict{}, nil, false, err
 		}
 	}
 	j := v.keep(s, chains, nil, h)
-	return j.verdict, last == nil || last.verdict.Outcome != j.verdict.Outcome || last.verdict.Reason != j.verdict.Reason, nil
+	return j.verdict, j, last == nil || last.verdict.Outcome != j.verdict.Outcome || last.verdict.Reason != j.verdict.Reason, nil
 }
 
 func (v *Verifier) judgePlain(ctx context.Context, s subject, roots *x509.CertPool) (Verdict, error) {
@@ -72,6 +72,7 @@ func (v *Verifier) judgePlain(ctx context.Context, s subject, roots *x509.CertPo
 type hearing struct {
 	verdict.Result
 	maps    []string
+	set     *evidence.Set // nil if no map has a say
 	memory  cache.Watch
 	until   time.Time // it stands until then, unless the memory changes
 	refresh time.Time // when to fetch its answers ahead of that; zero if it has none to fetch
@@ -101,6 +102,7 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 	case ctx.Err() != nil: // or whoever can make the caller give up could turn hard evidence into none
 		return nil, ctx.Err()
 	}
+	h.set = set
 	h.schedule(s.rule, set, in.Now, wait)
 	h.endAtExpiry(s.trust.Signed(), in.Now)
 	return h, nil

@@ -73,22 +73,29 @@ func (ss *sites) clear() {
 }
 
 func (ss *sites) remove(name string, s *site) {
-	if ss.byName.CompareAndDelete(name, s) {
-		ss.count.Add(-1)
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.removed = true; s.timer != nil {
 		s.timer.Stop()
+	}
+	s.endVerdicts()
+	if ss.byName.CompareAndDelete(name, s) {
+		ss.count.Add(-1)
 	}
 }
 
 // forgetVerdicts ends the verdicts on a name, as there is a new answer.
 func (ss *sites) forgetVerdicts(name string) {
 	if s := ss.find(name); s != nil {
-		for _, j := range s.all() {
-			j.ended.Store(true)
-		}
+		s.mu.Lock() // so that a verdict being kept either sees the answer or is seen here
+		defer s.mu.Unlock()
+		s.endVerdicts()
+	}
+}
+
+func (s *site) endVerdicts() {
+	for _, j := range s.all() {
+		j.ended.Store(true)
 	}
 }
 

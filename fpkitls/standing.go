@@ -26,7 +26,9 @@ type judged struct {
 	from, until time.Time
 	gaveUp      time.Duration
 	memory      cache.Watch
-	ended       atomic.Bool
+	// ended is set by a new answer. It is also set when the verdict or its site is
+	// dropped: a Pass may still hold it, and no answer would find it.
+	ended atomic.Bool
 }
 
 // subjectOf is trust.subject, at less cost for a name in use that is spelled plainly.
@@ -117,7 +119,13 @@ func (v *Verifier) keep(s subject, chains [][]*x509.Certificate, roots *x509.Cer
 	for _, other := range j.site.all() {
 		if !other.isFor(chains, roots) && len(list) < maxVerdicts {
 			list = append(list, other)
+		} else {
+			other.ended.Store(true)
 		}
+	}
+	// An answer that came during the hearing found no verdict to end.
+	if j.site.removed || h.set != nil && v.resolver.Overtaken(s.name, s.rule, h.set, j.from) {
+		j.ended.Store(true)
 	}
 	j.site.verdicts.Store(&list)
 	return j

@@ -86,13 +86,13 @@ func TestAnUpdateJudgesOpenConnectionsAndKeepsLocalChanges(t *testing.T) {
 	chains, err := c.Chain[0].Verify(x509.VerifyOptions{Roots: w.Roots(), CurrentTime: w.Now()})
 	p.check(err)
 	open := &tls.ConnectionState{ServerName: "example.com", PeerCertificates: c.Chain, VerifiedChains: chains}
-	_, err = v.Recheck(t.Context(), open)
+	pass, err := v.Recheck(t.Context(), open)
 	p.check(err)
 
 	p.serve(p.release(2, day, distrustOther))
 	eventually(t, "the update is reported", func() bool { return len(recorded[fpkitls.TrustUpdate](&events)) > 0 })
-	if verdict, err := v.Recheck(t.Context(), open); err == nil || verdict.Reason != fpkitls.ReasonDistrusted {
-		t.Errorf("the open connection has the verdict %v", verdict)
+	if _, err := v.Recheck(t.Context(), open); pass.Stands(t.Context()) || reasonOf(err) != fpkitls.ReasonDistrusted {
+		t.Errorf("the open connection keeps its pass, or has the error %v", err)
 	}
 	expect(t, v, "example.org", c, fpkitls.ReasonDistrusted)
 	var log bytes.Buffer

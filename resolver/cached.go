@@ -1,8 +1,10 @@
 package resolver
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/evidence"
@@ -48,6 +50,21 @@ func (r *Resolver) cachedAnswer(l *link, name string) *evidence.Answer {
 	a.Fetched = time.UnixMilli(int64(binary.BigEndian.Uint64(stored)))
 	r.hold(key, a)
 	return a
+}
+
+// Overtaken reports whether an answer has come since a Set was gathered, which Gather
+// would now weigh. It neither waits nor reads the disk.
+func (r *Resolver) Overtaken(name string, rule *trustpkg.Effective, set *evidence.Set, now time.Time) bool {
+	return rule.Quorum > 0 && slices.ContainsFunc(rule.Maps, func(m *trustpkg.Server) bool {
+		held, ok := r.answers.Get(answerKey{m.ID, name})
+		if !ok || evidence.CheckAge(&held.Head, now, rule.MaxAge) != nil {
+			return false
+		}
+		if i := slices.IndexFunc(set.Answers, func(a *evidence.Answer) bool { return a.Map == m }); i >= 0 {
+			return !bytes.Equal(set.Answers[i].Signed, held.Signed)
+		}
+		return now.Sub(held.Fetched) < rule.Refresh
+	})
 }
 
 // hold puts an answer into the process's cache, unless a later one is there.

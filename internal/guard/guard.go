@@ -7,9 +7,14 @@
 // is refused it moves on to a new inner transport. Requests under way finish on
 // the old one. That record of chains may miss a connection, so the one that the
 // request gets is checked as well, and closed if it is refused.
+//
+// Both checks are a look at the fpkitls.Pass kept with each chain. The second cannot
+// be left out when the first has passed: a request may wait any time for its
+// connection, and then get one that has been open all along.
 package guard
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"net/http"
@@ -84,7 +89,7 @@ func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
 		case err != nil:
 			return nil, fail(req, err)
 		case !upgrade:
-			return g.pool.Load().RoundTrip(req.WithContext(&attempt{Context: req.Context(), verdict: verdict, judged: true}))
+			return g.pool.Load().RoundTrip(req.WithContext(&attempt{Context: req.Context(), verdict: new(verdict)}))
 		}
 		req = upgraded(req)
 	}
@@ -100,19 +105,16 @@ func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
 // send makes one attempt, and reports whether the refusal was of a certificate
 // that the server may have replaced since.
 func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) {
-	name := g.TLS.ServerName
-	if name == "" {
-		name = req.URL.Hostname()
-	}
 	a := newAttempt(g, req)
 	if err := a.choosePool(); err != nil {
 		return nil, false, fail(req, err)
 	}
 	if a.passed == nil {
+		name := g.serverName(req)
 		g.Verifier.Prefetch(name)
 		defer g.dials.expect(req.Context(), name)()
 	}
-	resp, err := a.pool.RoundTrip(req.WithContext(a))
+	resp, err := a.pool.RoundTrip(&a.req)
 	a.over.Store(true)
 	if err == nil {
 		return resp, false, nil
@@ -124,7 +126,11 @@ func (g *Guard) send(req *http.Request) (_ *http.Response, again bool, _ error) 
 	case a.stopped != nil:
 		return nil, req.Context().Err() == nil, a.stopped
 	}
-	return nil, false, g.Verifier.Explain(name, err)
+	return nil, false, g.Verifier.Explain(g.serverName(req), err)
+}
+
+func (g *Guard) serverName(req *http.Request) string {
+	return cmp.Or(g.TLS.ServerName, req.URL.Hostname())
 }
 
 // retire replaces a pool, unless that has been done, and returns the current one.

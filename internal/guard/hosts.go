@@ -1,12 +1,11 @@
 package guard
 
 import (
-	"crypto/tls"
-	"crypto/x509"
-	"net"
+	"hash/maphash"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
-	"weak"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 )
@@ -22,46 +21,54 @@ const (
 
 // hosts records the chains that each host's connections have shown of late.
 type hosts struct {
-	byHost *lru.Cache[string, *sighting]
+	seed maphash.Seed
+	// latest is read without a lock. Hosts share its places, and one that has lost its
+	// place is looked for in ruled.
+	latest [maxHosts]atomic.Pointer[sighting]
+	// ruled leaves out the hosts with no rule, so that they push out none that has one.
+	ruled *lru.Cache[string, *sighting]
+	mu    sync.Mutex // for note
 }
 
 // A sighting does not change.
 type sighting struct {
-	states []*tls.ConnectionState
+	host   string
 	at     time.Time
-	// first is the connection that showed states[0], if that is over TCP.
-	first weak.Pointer[tls.Conn]
+	chains []*chain // the last seen first
 }
 
 func newHosts() *hosts {
-	byHost, _ := lru.New[string, *sighting](maxHosts) // fails only for a size below one
-	return &hosts{byHost}
+	ruled, _ := lru.New[string, *sighting](maxHosts) // fails only for a size below one
+	return &hosts{seed: maphash.MakeSeed(), ruled: ruled}
 }
 
-func (h *hosts) shown(host string, now time.Time) *sighting {
-	if s, ok := h.byHost.Peek(host); ok && now.Sub(s.at) < chainLife {
-		return s
-	}
-	return nil
+func (h *hosts) place(host string) *atomic.Pointer[sighting] {
+	return &h.latest[maphash.String(h.seed, host)%maxHosts]
 }
 
-func (h *hosts) note(host string, conn net.Conn, cs *tls.ConnectionState) {
-	var others []*tls.ConnectionState
-	if s, ok := h.byHost.Peek(host); ok {
-		age := time.Since(s.at)
-		same := func(old *tls.ConnectionState) bool {
-			return slices.EqualFunc(old.PeerCertificates, cs.PeerCertificates, (*x509.Certificate).Equal)
-		}
-		if age < renewAfter && slices.ContainsFunc(s.states, same) {
-			return
-		}
-		if age < chainLife {
-			others = slices.DeleteFunc(slices.Clone(s.states), same)
+func (h *hosts) shown(host string) (_ *sighting, age time.Duration) {
+	s := h.place(host).Load()
+	if s == nil || s.host != host {
+		s, _ = h.ruled.Peek(host)
+	}
+	if s != nil {
+		if age := time.Since(s.at); age < chainLife {
+			return s, age
 		}
 	}
-	// Only what Recheck reads, so that the connection's keys can be freed.
-	kept := &tls.ConnectionState{ServerName: cs.ServerName, PeerCertificates: cs.PeerCertificates, VerifiedChains: cs.VerifiedChains, DidResume: cs.DidResume}
-	states := append([]*tls.ConnectionState{kept}, others[:min(len(others), maxChains-1)]...)
-	tcp, _ := conn.(*tls.Conn)
-	h.byHost.Add(host, &sighting{states, time.Now(), weak.Make(tcp)})
+	return nil, 0
+}
+
+func (h *hosts) note(host string, c *chain, hasRule bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	chains := []*chain{c}
+	if old, _ := h.shown(host); old != nil {
+		others := slices.DeleteFunc(slices.Clone(old.chains), func(other *chain) bool { return other.isOf(&c.state) })
+		chains = append(chains, others[:min(len(others), maxChains-1)]...)
+	}
+	s := &sighting{host, time.Now(), chains}
+	if h.place(host).Store(s); hasRule {
+		h.ruled.Add(host, s)
+	}
 }
