@@ -151,6 +151,26 @@ func TestLostDatagrams(t *testing.T) {
 	wantOK(t, wayTo(t, silent, good))
 }
 
+func TestOnlyASlowQuestionIsRepeatedOverTCP(t *testing.T) {
+	t.Parallel()
+	var overTCP atomic.Int32
+	c := dnsClient(t, serveDNS(t, silent, func(w dns.ResponseWriter, q *dns.Msg) { overTCP.Add(1); good(w, q) }))
+	p := c.resolver.(*plain)
+	p.tcp.wait = time.Minute // whatever the load
+	q, err := newQuery(testZone)
+	if err != nil {
+		t.Fatal(err)
+	}
+	udp, endUDP := context.WithCancel(t.Context())
+	if record, err := readRecord(<-p.askTwice(t.Context(), q, udp.Done(), endUDP)); string(record) != "ok" {
+		t.Fatalf("got %q, %v", record, err)
+	}
+	<-udp.Done()
+	if _, ok := <-p.askTwice(t.Context(), q, udp.Done(), endUDP); ok || overTCP.Load() != 1 {
+		t.Errorf("a question whose datagram was answered went over TCP too")
+	}
+}
+
 func waitForStream(t *testing.T, c *DNSClient) *attempt {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {

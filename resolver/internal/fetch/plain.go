@@ -18,6 +18,9 @@ const (
 	// minSends go out before TCP takes over if it is connected, and maxSends if not.
 	minSends = 2
 	maxSends = 4
+	// busyAfter is how long a datagram may go unanswered once TCP has connected, before
+	// the resolver is taken to be asking the map.
+	busyAfter = 30 * time.Millisecond
 	// datagramBuffer is generous, as some resolvers send more than they were offered.
 	datagramBuffer = 4096
 )
@@ -48,9 +51,15 @@ func (p *plain) exchange(ctx context.Context, q query) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, fmt.Errorf("resolver %s: %w", p.addr, brief(err))
 	}
-	p.tcp.prepare()
-	reply, truncated, udpErr := p.overUDP(ctx, q)
+	udp, endUDP := context.WithCancel(ctx)
+	defer endUDP()
+	second := p.askTwice(ctx, q, udp.Done(), endUDP)
+	reply, truncated, udpErr := p.overUDP(udp, q)
 	if udpErr == nil && !truncated {
+		return reply, nil
+	}
+	endUDP()
+	if reply, ok := <-second; ok {
 		return reply, nil
 	}
 	reply, err := p.tcp.exchange(ctx, q)
@@ -63,6 +72,33 @@ func (p *plain) exchange(ctx context.Context, q query) ([]byte, error) {
 		udpErr = ctx.Err()
 	}
 	return nil, fmt.Errorf("resolver %s: %w", p.addr, brief(udpErr))
+}
+
+// askTwice dials, and repeats the question over TCP if the datagram takes long. A resolver
+// joins the two, and a large answer then needs no round trip after the truncated one.
+// The channel is closed with no reply if there is none, or if the datagram's turn ends first.
+func (p *plain) askTwice(ctx context.Context, q query, udpEnded <-chan struct{}, endUDP func()) <-chan []byte {
+	dial, second := p.tcp.prepare(), make(chan []byte, 1)
+	if !p.tcp.tasks.Go(func(context.Context) {
+		defer close(second)
+		select {
+		case <-dial.done:
+		case <-udpEnded:
+			return
+		}
+		select {
+		case <-time.After(busyAfter):
+		case <-udpEnded:
+			return
+		}
+		if reply, ok := p.tcp.tryOpen(ctx, q); ok {
+			second <- reply
+			endUDP()
+		}
+	}) {
+		close(second)
+	}
+	return second
 }
 
 // overUDP uses a socket of its own, so that each question has a fresh port.
