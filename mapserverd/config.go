@@ -56,7 +56,7 @@ type Config struct {
 	// Logger hears of trouble and, at the debug level, of each certificate that an
 	// import skips. Nil means silence.
 	Logger *slog.Logger
-	// CacheSize bounds the store's memory, in bytes. Zero means 256 MB.
+	// CacheSize bounds the store's memory, in bytes. Zero means 512 MB.
 	CacheSize int64
 
 	loading bool // it is opened for one import

@@ -36,7 +36,7 @@ func addMapFlags(cmd *cobra.Command) *mapFlags {
 	flags.StringSliceVar(&f.names, "names", nil, "cover each `SUFFIX,...` from now on (default for a new map: \"*\", all public names)")
 	flags.StringVar(&f.shard, "shard", "", "cover only part `I/N` of those names from now on (default for a new map: 1/1, all)")
 	f.clock = cli.AtFlag(flags)
-	flags.Uint32Var(&f.cacheMB, "cache-mb", 256, "give the store `N` megabytes of memory")
+	flags.Uint32Var(&f.cacheMB, "cache-mb", 512, "give the store `N` megabytes of memory")
 	return f
 }
 
@@ -69,6 +69,7 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 			return mapserverd.Config{}, cli.Usagef(cmd, "--shard: %w", err)
 		}
 	}
+	limitMemory(int64(f.cacheMB) << 20)
 	return mapserverd.Config{
 		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Shard: shard, Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
 		Store: f.store.url, RequireStandby: f.store.requireStandby,

@@ -15,11 +15,16 @@ type batch struct {
 	store  *store
 	writes *pebble.Batch    // nil once ended
 	finder *pebble.Iterator // for Get, from the first on
+
+	committed bool
 }
 
 func (b *batch) Get(dst, key []byte) ([]byte, bool, error) {
 	if b.writes == nil {
 		return dst, false, ErrClosed
+	}
+	if value := b.store.recent.get(key); value != nil {
+		return append(dst, value...), true, nil
 	}
 	// Unlike Pebble's Get, an iterator keeps its tables open from one key to the next,
 	// and asks the filters of the last level too.
@@ -62,6 +67,9 @@ func (b *batch) Set(key, value []byte) error {
 	if err := b.room(len(key) + len(value)); err != nil {
 		return err
 	}
+	if bulk := b.store.bulk; bulk == nil || !bytes.HasPrefix(key, bulk) {
+		b.store.recent.put(key, value)
+	}
 	return b.writes.Set(key, value, nil)
 }
 
@@ -69,6 +77,7 @@ func (b *batch) Delete(key []byte) error {
 	if err := b.room(len(key)); err != nil {
 		return err
 	}
+	b.store.recent.put(key, nil)
 	return b.writes.Delete(key, nil)
 }
 
@@ -82,6 +91,7 @@ func (b *batch) DeleteRange(start, end []byte) error {
 	if bytes.Compare(start, end) >= 0 {
 		return nil
 	}
+	b.store.recent.forget()
 	return b.writes.DeleteRange(start, end, nil)
 }
 
@@ -119,12 +129,16 @@ func (b *batch) Commit() error {
 	if err := s.files.err(); err != nil {
 		return err
 	}
+	b.committed = true
 	s.publish(s.newView())
 	return nil
 }
 
 func (b *batch) Close() {
 	if b.writes != nil {
+		if !b.committed && !b.writes.Empty() {
+			b.store.recent.forget()
+		}
 		b.closeFinder()
 		_ = b.writes.Close() // fails only the second time
 		b.writes = nil

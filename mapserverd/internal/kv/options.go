@@ -12,7 +12,7 @@ import (
 )
 
 // DefaultCacheSize is the CacheSize of the zero Options.
-const DefaultCacheSize = 256 << 20
+const DefaultCacheSize = 512 << 20
 
 const minCacheSize = 4 << 20
 
@@ -57,7 +57,7 @@ func (o *Options) pebble(files *fuse) *pebble.Options {
 	}
 	// Pebble counts its memtables against the cache. Large ones let the upper
 	// records of a tree be overwritten many times before they reach a table.
-	memtable := min(cache/8, 64<<20)
+	memtable := min(cache/8, 48<<20)
 	log := logger{o.Logger}
 	if o.Logger == nil {
 		log.to = slog.New(slog.DiscardHandler)
@@ -94,11 +94,10 @@ func (o *Options) pebble(files *fuse) *pebble.Options {
 		// An index of one level spares each read a block.
 		p.Levels[i].IndexBlockSize = 256 << 10
 	}
-	// Hashes, keys and signatures do not compress, so a slower codec gains little.
-	// Pebble stores a block as it is unless it shrinks by an eighth.
-	p.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
+	// Hashes, keys and signatures hardly compress, and trying costs each compaction a third.
+	p.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
 	if o.Loading {
-		p.L0CompactionThreshold, p.L0StopWritesThreshold = 24, 48
+		p.L0CompactionThreshold, p.L0StopWritesThreshold = 32, 64
 	}
 	if o.Bulk != nil {
 		separate(p, o.Bulk, PrefixEnd(o.Bulk))

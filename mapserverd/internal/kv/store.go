@@ -16,9 +16,11 @@ type store struct {
 	db    *pebble.DB
 	lock  *pebble.Lock
 	files *fuse
+	bulk  []byte
 
 	writer   sync.Mutex     // held by the open batch
 	lastSize int            // of a batch; the next starts as large, as growing one is slow
+	recent   recent         // the writer's
 	views    sync.WaitGroup // those still in use
 	closing  sync.Once
 
@@ -58,9 +60,12 @@ func open(disk vfs.FS, dir string, opts Options) (*store, error) {
 		}
 		return nil, fmt.Errorf("%w (%w)", ErrLocked, err)
 	}
-	s := &store{lock: lock, files: newFuse(disk, opts.Intercept)}
+	s := &store{lock: lock, bulk: opts.Bulk, files: newFuse(disk, opts.Intercept)}
 	p := opts.pebble(s.files)
 	p.Lock = lock
+	if opts.Loading { // compactions soon outdate what Pebble's own cache holds
+		s.recent, p.CacheSize = newRecent(p.CacheSize/2), p.CacheSize/2
+	}
 	if s.db, err = pebble.Open(dir, p); err != nil {
 		return nil, errors.Join(s.files.err(), err, lock.Close())
 	}
