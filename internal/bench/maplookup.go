@@ -12,6 +12,9 @@ import (
 // turns is how often a load and its baseline alternate.
 const turns = 3
 
+// maxWarming is the largest map whose trees fit the default cache.
+const maxWarming = 1_000_000
+
 func measureDNS(ctx context.Context, b *bench) ([]row, error) {
 	return b.lookups(ctx, "DNS", b.dnsLoad, fixedDNS)
 }
@@ -30,10 +33,13 @@ func (b *bench) lookups(ctx context.Context, way string, load load, fixed fixed)
 			return nil, err
 		}
 		defer s.stop()
-		for range 2 { // to fill its cache
-			if _, size, err = load(ctx, s); err != nil {
+		// A block holds about ten names, so this many lookups leave the cache as it is in service.
+		for warm := 0; warm < min(n, maxWarming)/2; {
+			var c cost
+			if c, size, err = load(ctx, s); err != nil {
 				return nil, err
 			}
+			warm += max(c.count, 1)
 		}
 		servers = append(servers, s)
 	}

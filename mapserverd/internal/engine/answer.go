@@ -43,7 +43,6 @@ func (e *Engine) appendAnswer(b []byte, v *view, name string) (_ []byte, err err
 		if err != nil {
 			return b, err
 		}
-		root = nil // a nested one is not worth parsing the entry for
 		if a.Levels[i].Entry = leaf.Entry; !found {
 			break
 		}
@@ -57,6 +56,10 @@ func (e *Engine) appendAnswer(b []byte, v *view, name string) (_ []byte, err err
 		}
 		if hints&hasNested == 0 {
 			break
+		}
+		// The nested root ends an entry. It is only a hint: a damaged one finds nothing in the cache.
+		if root = nil; len(leaf.Entry) >= tree.HashSize {
+			root = (*tree.Hash)(leaf.Entry[len(leaf.Entry)-tree.HashSize:])
 		}
 	}
 	if len(slots) > 0 {
