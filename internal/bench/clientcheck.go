@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"runtime"
 	"time"
@@ -157,31 +156,4 @@ func measureVerify(sc *scene) ([]row, error) {
 			fmt.Sprintf("At most %v times", target), took/baseline <= target}
 	}
 	return []row{versus("Verifying a fresh answer", took[1], took[0], 1.5), versus("The same when the head is known", took[2], took[0], 0.3)}, nil
-}
-
-// measureOpen alternates single requests, as the difference is far below the drift.
-func measureOpen(sc *scene) (rows []row, err error) {
-	for _, protocol := range []string{"HTTP/1.1", "HTTP/2"} {
-		plain, wrapped, err := sc.clients(&http.Transport{ForceAttemptHTTP2: protocol == "HTTP/2",
-			DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
-				return new(net.Dialer).DialContext(ctx, network, sc.site)
-			}}, sc.DNS)
-		if err != nil {
-			return nil, err
-		}
-		name, took := sc.newName(), [2][]time.Duration{}
-		for start, i := time.Now(), 0; i < 4 || time.Since(start) < 3*sc.round; i++ {
-			which := (i + i/2) % 2 // each goes first in every other pair
-			d, err := timeGet([]*http.Client{plain, wrapped}[which], name)
-			if err != nil {
-				return nil, err
-			}
-			took[which] = append(took[which], d)
-		}
-		before, after := percentile(took[0], 50).Seconds()*1e6, percentile(took[1], 50).Seconds()*1e6
-		slower := 100 * (after/before - 1)
-		rows = append(rows, row{"A request on an open " + protocol + " connection", fmt.Sprintf("Unwrapped: %.1f µs", before),
-			fmt.Sprintf("%.1f µs, %+.1f%%", after, slower), "At most 2% slower", slower <= 2})
-	}
-	return rows, nil
 }
