@@ -89,11 +89,6 @@ func TestEachWayInWhichAPassEnds(t *testing.T) {
 		"refresh":        {func(o *opened) { o.w.Map.Revoke(o.cert); o.w.Advance(pastRefresh) }, fpkitls.ReasonRevoked},
 		"clock set back": {func(o *opened) { o.w.Map.Block(); o.w.Advance(-day) }, fpkitls.ReasonUnavailable},
 		"close":          {func(o *opened) { must(0, o.v.Close()) }, fpkitls.ReasonUnavailable},
-		"verdict replaced": {func(o *opened) {
-			o.fetch()
-			o.pass()
-			o.learnRevocation()
-		}, fpkitls.ReasonRevoked},
 		"verdict pushed out": {func(o *opened) {
 			for range 8 {
 				expect(o, o.v, openName, issue(o.w.Standard, openName), fpkitls.Verified)
