@@ -114,32 +114,3 @@ func TestDatabase(t *testing.T) {
 		t.Errorf("it left as %+v, and is back as %+v", sound, head)
 	}
 }
-
-// BenchmarkImportToDatabase has the same input for both stores.
-func BenchmarkImportToDatabase(b *testing.B) {
-	const count = 5000
-	var pem []byte
-	for i := range count {
-		pem = append(pem, issue(fmt.Sprintf("site%d.com", i), fmt.Sprintf("www.site%d.com", i)).PEM()...)
-	}
-	input := filepath.Join(b.TempDir(), "all.pem")
-	check(b, os.WriteFile(input, pem, 0o600))
-	for _, store := range []string{"folder", "database"} {
-		b.Run(store, func(b *testing.B) {
-			for b.Loop() {
-				b.StopTimer()
-				config := newConfig(b)
-				if config.Names = []string{"com"}; store == "database" {
-					config.Store = testenv.PostgresURL(testenv.StartPostgres(b))
-				}
-				m := start(b, config)
-				b.StartTimer()
-				counts, err := m.Import(b.Context(), []string{input}, nil)
-				if check(b, err); counts.Added != count {
-					b.Fatalf("%+v", counts)
-				}
-			}
-			b.ReportMetric(float64(count*b.N)/b.Elapsed().Seconds(), "certs/s")
-		})
-	}
-}

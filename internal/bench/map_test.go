@@ -16,15 +16,19 @@ import (
 	"github.com/fpki-go/fpki/internal/testenv"
 )
 
-func TestMapTable(t *testing.T) {
-	testenv.Program(t, "dnsperf")
+func buildMapserverd(t *testing.T) string {
 	// A build with the usual flags finds its packages compiled already.
 	binary := filepath.Join(t.TempDir(), "mapserverd")
 	if said, err := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", binary, mapserverdPackage).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, said)
 	}
+	return binary
+}
+
+func TestMapTable(t *testing.T) {
+	testenv.Program(t, "dnsperf")
 	var table strings.Builder
-	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^map/", "-mapserverd", binary}, &table, io.Discard); err != nil {
+	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^map/", "-mapserverd", buildMapserverd(t)}, &table, io.Discard); err != nil {
 		t.Fatal(err)
 	}
 	for _, want := range []string{"| Import of 200,", "| Disk", "| Answer size", "| DNS lookups of", "| HTTP lookups of", "| 99th", "| Start after"} {

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -97,11 +98,23 @@ type cost struct {
 
 // importMap makes the map of the first n certificates afresh.
 func (b *bench) importMap(ctx context.Context, n int) (cost, error) {
-	files, err := b.corpus.files(ctx, n)
-	if err = errors.Join(err, os.RemoveAll(b.importedMark(n)), os.RemoveAll(b.mapDir(n))); err != nil {
+	if err := errors.Join(os.RemoveAll(b.importedMark(n)), os.RemoveAll(b.mapDir(n))); err != nil {
 		return cost{}, err
 	}
-	cmd, err := b.mapserverd(ctx, append([]string{"import", "--dir", b.mapDir(n), "--roots", b.corpus.rootsFile(), b.corpus.issuersFile()}, files...)...)
+	c, err := b.importTo(ctx, n, "--dir", b.mapDir(n))
+	if err != nil {
+		return cost{}, err
+	}
+	return c, os.WriteFile(b.importedMark(n), nil, 0o600)
+}
+
+// importTo files the first n certificates in the empty map that the flags name.
+func (b *bench) importTo(ctx context.Context, n int, flags ...string) (cost, error) {
+	files, err := b.corpus.files(ctx, n)
+	if err != nil {
+		return cost{}, err
+	}
+	cmd, err := b.mapserverd(ctx, slices.Concat([]string{"import", "--roots", b.corpus.rootsFile(), b.corpus.issuersFile()}, flags, files)...)
 	if err != nil {
 		return cost{}, err
 	}
@@ -109,11 +122,11 @@ func (b *bench) importMap(ctx context.Context, n int) (cost, error) {
 	b.label(fmt.Sprint("import-", n))
 	start := time.Now()
 	said, err := cmd.CombinedOutput()
-	if err != nil || !bytes.HasPrefix(said, fmt.Appendf(nil, "%d added", n)) {
+	if err != nil || !strings.Contains("\n"+string(said), fmt.Sprintf("\n%d added", n)) {
 		return cost{}, errors.Join(fmt.Errorf("mapserverd import: %s", said), err)
 	}
 	state := cmd.ProcessState
-	return cost{n, time.Since(start), state.UserTime() + state.SystemTime(), peakMemory(state)}, os.WriteFile(b.importedMark(n), nil, 0o600)
+	return cost{n, time.Since(start), state.UserTime() + state.SystemTime(), peakMemory(state)}, nil
 }
 
 // mapserverd prepares a run of the real command, which it builds on first use.

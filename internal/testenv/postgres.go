@@ -11,7 +11,6 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
-	"testing"
 	"time"
 )
 
@@ -22,7 +21,7 @@ const PostgresPassword = "hush-hush"
 type Postgres struct {
 	Addr string
 
-	tb     testing.TB
+	tb     T
 	bin    string
 	dir    string              // holds the data folder and the log
 	owner  *syscall.Credential // nil unless the test runs as root, which PostgreSQL refuses
@@ -30,14 +29,14 @@ type Postgres struct {
 	exited chan struct{}
 }
 
-// StartPostgres makes a cluster and starts its primary.
-func StartPostgres(tb testing.TB) *Postgres {
+// StartPostgres makes a cluster and starts its primary. Each setting is a NAME=VALUE.
+func StartPostgres(tb T, settings ...string) *Postgres {
 	tb.Helper()
 	p := newPostgres(tb)
 	password := filepath.Join(p.dir, "password")
 	p.check(os.WriteFile(password, []byte(PostgresPassword), 0o644)) //nolint:gosec // for the server's user, in its own folder
 	p.run("initdb", "-D", "data", "-U", "postgres", "--auth=password", "--pwfile", password, "--no-sync", "--no-locale", "--wal-segsize=1")
-	p.start()
+	p.start(settings...)
 	return p
 }
 
@@ -85,7 +84,7 @@ func (p *Postgres) Crash() {
 	<-p.exited
 }
 
-func newPostgres(tb testing.TB) *Postgres {
+func newPostgres(tb T) *Postgres {
 	tb.Helper()
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb") // where Debian has it
 	if len(found) == 0 {
@@ -130,7 +129,7 @@ func (p *Postgres) run(program string, args ...string) string {
 	return string(out)
 }
 
-func (p *Postgres) start() {
+func (p *Postgres) start(settings ...string) {
 	p.tb.Helper()
 	var log []byte
 	for range 5 { // another process may take the port first
@@ -138,6 +137,9 @@ func (p *Postgres) start() {
 		out, err := os.Create(filepath.Join(p.dir, "log"))
 		p.check(err)
 		server, exited := p.command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", fmt.Sprint(port), "-k", "", "-c", "shared_buffers=32MB"), make(chan struct{})
+		for _, setting := range settings {
+			server.Args = append(server.Args, "-c", setting)
+		}
 		server.Stdout, server.Stderr = out, out
 		p.check(server.Start())
 		p.check(out.Close())
