@@ -69,7 +69,10 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 			return mapserverd.Config{}, cli.Usagef(cmd, "--shard: %w", err)
 		}
 	}
-	limitMemory(int64(f.cacheMB) << 20)
+	if f.cacheMB == 0 { // which Config takes for the default
+		return mapserverd.Config{}, cli.Usagef(cmd, "--cache-mb must be 1 or more")
+	}
+	limitMemory(cmd.Context(), int64(f.cacheMB)<<20)
 	return mapserverd.Config{
 		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Shard: shard, Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
 		Store: f.store.url, RequireStandby: f.store.requireStandby,
