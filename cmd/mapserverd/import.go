@@ -52,7 +52,7 @@ is imported.`,
 		case errors.Is(err, mapserverd.ErrLocked):
 			return fmt.Errorf(`%w: stop "mapserverd serve" before an import`, err)
 		case err == nil && !*verbose && allSkipped(counts):
-			fmt.Fprintln(cmd.ErrOrStderr(), "Nothing was filed. --verbose tells why for each one; see also --roots, --names and --at.")
+			fmt.Fprintln(cmd.ErrOrStderr(), "Nothing was filed. --verbose tells why for each one; see also --roots, --names, --shard and --at.")
 		}
 		return err
 	}
