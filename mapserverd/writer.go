@@ -13,7 +13,7 @@ const maxShared = 1024
 
 // gatherPause follows a commit that was shared. Under a stream of submissions the
 // writer would otherwise sign and sync without a break, at the expense of lookups.
-const gatherPause = 10 * time.Millisecond
+const gatherPause = 5 * time.Millisecond
 
 // errNoChange drops a revision in which every submission failed.
 var errNoChange = errors.New("nothing has changed")

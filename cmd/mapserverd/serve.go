@@ -173,6 +173,7 @@ func parseNetworks(texts []string) (networks []netip.Prefix, err error) {
 }
 
 func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err error) {
+	spareThreads()
 	web, err := newWeb(f.tlsCert, f.tlsKey, config.Logger)
 	if err != nil {
 		return err

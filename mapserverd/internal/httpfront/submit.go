@@ -81,7 +81,7 @@ func NewSubmit(cfg SubmitConfig) http.Handler {
 		cfg.now = time.Now
 	}
 	newLane := func() lane {
-		return lane{perMinute(cmp.Or(cfg.Overall, DefaultOverall)), make(chan struct{}, maxOpen), make(chan struct{}, (runtime.GOMAXPROCS(0)+1)/2)}
+		return lane{perMinute(cmp.Or(cfg.Overall, DefaultOverall)), make(chan struct{}, maxOpen), make(chan struct{}, (min(runtime.GOMAXPROCS(0), runtime.NumCPU())+1)/2)}
 	}
 	each := cmp.Or(cfg.PerClient, DefaultPerClient)
 	return &submitHandler{cfg, newClients(each), newClients(each), newLane(), newLane()}
