@@ -66,7 +66,7 @@ func run(ctx context.Context, args []string, out, log io.Writer) error {
 	flags.StringVar(&b.profile, "profile", "", "write the map's CPU profiles to this `folder`")
 	flags.DurationVar(&b.round, "round", 2*time.Second, "how long each turn of a load lasts")
 	flags.StringVar(&b.binary, "mapserverd", "", "measure this `program`, and build none")
-	only := flags.String("only", "^(map|client)/", "run the measurements whose names match this `regexp`")
+	only := flags.String("only", "", "run the measurements whose names match this `regexp`")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}

@@ -13,15 +13,16 @@ import (
 	"github.com/fpki-go/fpki/internal/testenv"
 )
 
-// These run only if -only asks for them.
 func postgresMeasurements() []measurement { return []measurement{{"postgres", measurePostgres}} }
 
 // revisionEvery keeps a front end from answering out of memory, as each revision
 // empties its cache of values.
 const revisionEvery = 100 * time.Millisecond
 
-// measurePostgres does the same to a map in a folder and to one in a database.
-func measurePostgres(ctx context.Context, b *bench) (rows []row, err error) {
+// measurePostgres does the same to a map of a tenth in a folder and to one in a database.
+func measurePostgres(ctx context.Context, whole *bench) (rows []row, err error) {
+	b := new(*whole)
+	b.n /= 10
 	sc := &scene{bench: b}
 	defer sc.close()
 	defer recoverSetUp(&err)
