@@ -2,8 +2,6 @@ package main
 
 import (
 	"crypto/x509"
-	"encoding/pem"
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,7 +9,6 @@ import (
 	"github.com/fpki-go/fpki/internal/certfile"
 	"github.com/fpki-go/fpki/internal/certs"
 	"github.com/fpki-go/fpki/internal/cli"
-	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -46,39 +43,20 @@ A published policy is in the maps, where "fpki lookup" shows it.`,
 
 // readCarrier returns a file's leaf, or else its request with the fields that the two share.
 func readCarrier(path string) (kind string, c *x509.Certificate, err error) {
-	data, err := textfile.ReadRaw(path, certfile.MaxFileSize)
+	file, err := certfile.Read(path)
 	if err != nil {
 		return "", nil, err
 	}
-	file, err := certfile.Parse(path, data)
-	if err != nil {
+	if r, err := file.Request(); err != nil {
 		return "", nil, err
-	}
-	chain, noChain := file.Chain()
-	if noChain == nil {
-		return "certificate", chain[0], nil
-	}
-	inPEM := requestBlock(textfile.Decode(data))
-	if inPEM != nil {
-		data = inPEM
-	}
-	r, err := x509.ParseCertificateRequest(data)
-	switch {
-	case err == nil:
+	} else if r != nil {
 		return "request", &x509.Certificate{Subject: r.Subject, DNSNames: r.DNSNames, Extensions: r.Extensions}, nil
-	case inPEM != nil:
-		return "", nil, fmt.Errorf("%s: the certificate request is damaged: %w", path, err)
 	}
-	return "", nil, noChain
-}
-
-func requestBlock(text []byte) []byte {
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		if strings.HasSuffix(block.Type, "CERTIFICATE REQUEST") {
-			return block.Bytes
-		}
+	chain, err := file.Chain()
+	if err != nil {
+		return "", nil, err
 	}
-	return nil
+	return "certificate", chain[0], nil
 }
 
 type carrierReport struct {

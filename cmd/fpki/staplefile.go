@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/certfile"
 	"github.com/fpki-go/fpki/internal/textfile"
 )
 
@@ -40,7 +41,7 @@ func writeChain(path string, chain []*x509.Certificate) error {
 		if !info.Mode().IsRegular() {
 			return fmt.Errorf("--out %s is not a regular file", path)
 		}
-		if old, _ := textfile.Read(target, 16<<20); bytes.Contains(old, []byte("PRIVATE KEY-----")) {
+		if old, _ := textfile.ReadRaw(target, certfile.MaxFileSize); certfile.MayHoldKey(old) {
 			return fmt.Errorf("--out %s holds a private key, which would be lost; write to another file", path)
 		}
 		path, mode = target, info.Mode().Perm()

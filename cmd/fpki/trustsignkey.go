@@ -77,21 +77,31 @@ func createKeyFile(path, text string, perm fs.FileMode) error {
 	return nil
 }
 
+// keyLines returns the lines of a key file, less comments and empty ones.
+func keyLines(text []byte) (lines []string) {
+	for line := range strings.Lines(string(text)) {
+		if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "#") {
+			lines = append(lines, line)
+		}
+	}
+	return lines
+}
+
 // readSigningKey quotes nothing of the file in its errors, as that is a secret.
 func readSigningKey(out *output, path string) (note.Signer, error) {
 	data, err := textfile.Read(path, maxKeyFile)
 	if err != nil {
 		return nil, err
 	}
-	header, private, _ := strings.Cut(strings.TrimSpace(string(data)), "\n")
-	number, ours := strings.CutPrefix(strings.TrimSpace(header), signingKeyHeader)
+	header, private, _ := strings.Cut(strings.Join(keyLines(data), "\n"), "\n")
+	number, ours := strings.CutPrefix(header, signingKeyHeader)
 	switch version, err := strconv.Atoi(number); {
 	case !ours || err != nil:
 		return nil, fmt.Errorf(`%s: this is not a private key from "fpki trust keygen"`, path)
 	case version != signingKeyVersion:
 		return nil, fmt.Errorf("%s: the key file has version %d, and this program reads version %d", path, version, signingKeyVersion)
 	}
-	signer, err := note.NewSigner(strings.TrimSpace(private))
+	signer, err := note.NewSigner(private)
 	if err != nil {
 		return nil, fmt.Errorf("%s: the key is damaged", path)
 	}

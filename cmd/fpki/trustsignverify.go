@@ -101,11 +101,7 @@ func publisherKeys(given []string) (keys []string, _ error) {
 		if strings.Contains(string(text), "PRIVATE") {
 			return nil, fmt.Errorf("%s holds a private key: want the public one, which keygen wrote to a .pub file", value)
 		}
-		for line := range strings.Lines(string(text)) {
-			if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "#") {
-				keys = append(keys, line)
-			}
-		}
+		keys = append(keys, keyLines(text)...)
 	}
 	return keys, nil
 }

@@ -66,6 +66,7 @@ func (e *Error) Unwrap() error { return e.Err }
 type File struct {
 	name   string
 	blocks []Block
+	advice string // for a file without blocks
 }
 
 // Read reads a file of at most MaxFileSize bytes.
@@ -85,6 +86,9 @@ func Parse(name string, data []byte) (*File, error) {
 			return nil, err
 		}
 		f.blocks = append(f.blocks, b)
+	}
+	if f.blocks == nil {
+		f.advice = adviseOn(data)
 	}
 	return f, nil
 }
@@ -111,6 +115,20 @@ func (f *File) Certificates() ([]*x509.Certificate, error) {
 	return all, nil
 }
 
+// Request returns the file's first certificate request, or nil if it has none or
+// has a certificate too. It checks no signature.
+func (f *File) Request() (*x509.CertificateRequest, error) {
+	requests := f.of(request)
+	if requests == nil || f.of(Certificate) != nil {
+		return nil, nil
+	}
+	r, err := x509.ParseCertificateRequest(requests[0].DER)
+	if err != nil {
+		return nil, &Error{f.name, requests[0].Line, fmt.Errorf("the certificate request is damaged: %w", err)}
+	}
+	return r, nil
+}
+
 func (f *File) of(kind Kind) (blocks []Block) {
 	for _, b := range f.blocks {
 		if b.Kind == kind {
@@ -122,7 +140,7 @@ func (f *File) of(kind Kind) (blocks []Block) {
 
 // lacks says what the file holds instead, since it is usually the wrong file.
 func (f *File) lacks(what string) error {
-	cause := ": want PEM, which begins with -----BEGIN, or DER"
+	cause := ": " + f.advice
 	if len(f.blocks) > 0 {
 		cause = ", but " + f.blocks[0].Kind.describe()
 	}

@@ -32,6 +32,20 @@ func (f *File) Key() (crypto.Signer, error) {
 	return key, nil
 }
 
+// MayHoldKey reports whether data has a private key in any form, even a damaged or
+// encrypted one, or is a container for keys. Ask before a file is replaced.
+func MayHoldKey(data []byte) bool {
+	if bytes.Contains(bytes.ReplaceAll(data, []byte{0}, nil), []byte("PRIVATE KEY-----")) || isKeyStore(data) {
+		return true
+	}
+	for b, err := range scanAll("", bytes.NewReader(data)) {
+		if b.Kind == privateKey || b.Kind == encryptedKey || errors.Is(err, errPKCS12) {
+			return true
+		}
+	}
+	return false
+}
+
 // parseKey tries each form, since DER has no label and PEM labels are often wrong.
 func parseKey(der []byte) (crypto.Signer, error) {
 	if key, err := x509.ParsePKCS1PrivateKey(der); err == nil {
@@ -42,7 +56,8 @@ func parseKey(der []byte) (crypto.Signer, error) {
 	}
 	key, err := x509.ParsePKCS8PrivateKey(der)
 	if err != nil {
-		return nil, errors.New("the private key is damaged, or is not RSA, Ed25519 or ECDSA on a named NIST curve")
+		return nil, errors.New("the private key is damaged, or is not RSA, Ed25519 or ECDSA on a named NIST curve: " +
+			"if it spells out its curve, convert it with `openssl ec -in FILE -param_enc named_curve -out KEY.pem`")
 	}
 	signer, ok := key.(crypto.Signer)
 	if !ok {

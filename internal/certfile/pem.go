@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // pemReader reads PEM by itself because encoding/pem passes over a broken block
@@ -44,7 +46,7 @@ func (s *scanner) scanPEM(r io.Reader) error {
 // line takes markers anywhere in a line: files get joined without a line end,
 // and blocks get indented or put on one line.
 func (p *pemReader) line(n int, text []byte) {
-	if p.begin == 0 && bytes.HasPrefix(bytes.TrimSpace(text), []byte("#")) {
+	if p.begin == 0 && isComment(text) {
 		return // a block that is commented out must not count
 	}
 	for {
@@ -67,6 +69,13 @@ func (p *pemReader) line(n int, text []byte) {
 		}
 		text = after
 	}
+}
+
+// isComment looks past a byte-order mark too, which joined files have inside.
+func isComment(line []byte) bool {
+	return bytes.HasPrefix(bytes.TrimLeftFunc(line, func(r rune) bool {
+		return unicode.IsSpace(r) || r == '\ufeff' || r == utf8.RuneError
+	}), []byte("#"))
 }
 
 // cutMarker finds the first "-----BEGIN label-----" or "-----END label-----".
@@ -145,6 +154,8 @@ func (p *pemReader) end() {
 	switch {
 	case p.tooLarge:
 		err = fmt.Errorf("the %.40q block is over the limit of %d bytes", p.label, MaxBlockSize)
+	case err != nil && bytes.HasPrefix(p.body, []byte(`\`)):
+		err = fmt.Errorf("the %.40q block has \\n for its line ends, as in a JSON string: take it out with `jq -r`", p.label)
 	case err != nil || len(b.DER) == 0:
 		err = fmt.Errorf("the %.40q block is damaged: it is not base64", p.label)
 	case p.label == "TRUSTED CERTIFICATE":

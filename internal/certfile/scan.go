@@ -10,6 +10,9 @@ import (
 	"github.com/fpki-go/fpki/internal/textfile"
 )
 
+var errPKCS12 = errors.New("this is a PKCS #12 file: convert it with `openssl pkcs12 -in FILE -nodes -out FILE.pem`, " +
+	"adding `-legacy` for an old one")
+
 // Scan yields the certificates and CRLs of a file of any size, holding one block
 // at a time. The caller may keep their DER.
 //
@@ -42,7 +45,7 @@ func scanAll(name string, r io.Reader) iter.Seq2[Block, error] {
 		case textfile.IsDER(head):
 			err = s.scanDER(in)
 		default:
-			err = s.scanPEM(textfile.NewReader(in))
+			err = s.scanPEM(textfile.NewReader(&narrowed{r: in}))
 		}
 		if err != nil {
 			s.send(Block{}, fmt.Errorf("%s: %w", name, err))
@@ -58,7 +61,7 @@ func (s *scanner) fault(line int, err error) { s.send(Block{Line: line}, &Error{
 func (s *scanner) found(b Block) {
 	switch b.Kind {
 	case pkcs12:
-		s.fault(b.Line, errors.New("this is a PKCS #12 file: convert it with `openssl pkcs12 -in FILE -nodes -out FILE.pem`"))
+		s.fault(b.Line, errPKCS12)
 	case pkcs7:
 		inner, ok := openBundle(b)
 		if !ok {

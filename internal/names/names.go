@@ -32,6 +32,9 @@ var lookup = idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.Ch
 func Normalize(name string) (string, error) {
 	n, err := normalize(name)
 	if err != nil {
+		if strings.Contains(name, "://") {
+			err = errors.New("it is a URL: write the name alone")
+		}
 		return "", fmt.Errorf("%.300q is not a host name: %w", name, err)
 	}
 	return n, nil

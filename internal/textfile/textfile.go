@@ -41,11 +41,12 @@ func ReadRaw(path string, limit int64) ([]byte, error) {
 	return data, nil
 }
 
-// Decode returns the decoded text in a new slice.
+// Decode returns the decoded text in a new slice. It also drops what joining files
+// leaves behind: a byte-order mark that begins a later line, and DOS's final Ctrl-Z.
 func Decode(data []byte) []byte {
 	// Memory cannot fail to be read, and the decoders replace what is malformed.
 	text, _ := io.ReadAll(NewReader(bytes.NewReader(data)))
-	return text
+	return bytes.TrimSuffix(bytes.ReplaceAll(text, []byte("\n"+mark), []byte("\n")), []byte("\x1a"))
 }
 
 // NewReader returns a reader of the decoded text. It reads the start of r at once.

@@ -32,6 +32,11 @@ func jsonAsYAML(text []byte) []byte {
 	})
 }
 
+// mixesEncodings reports whether data has field names both in UTF-16 and in UTF-8.
+func mixesEncodings(data []byte) bool {
+	return bytes.Contains(data, []byte("\x00:\x00")) && regexp.MustCompile(`[a-z_]{4}: [ -~]`).Match(data)
+}
+
 // explain finds the line and cause of a syntax error. The parser's own line is
 // often that of the enclosing block, or missing.
 func explain(text []byte, err error) (line int, cause string) {

@@ -66,6 +66,9 @@ func Parse(name string, data []byte) (Value, error) {
 	if textfile.IsDER(data) || bytes.HasPrefix(text, []byte("-----BEGIN ")) {
 		return Value{}, fmt.Errorf("%s: this is a certificate or key: want YAML or JSON", name)
 	}
+	if mixesEncodings(data) {
+		return Value{}, fmt.Errorf("%s: only a part of the file is UTF-16, as after PowerShell's >>: write it again, all in UTF-8", name)
+	}
 	text = jsonAsYAML(text)
 	d := &document{name: name}
 	nodes, err := decode(text)

@@ -1,7 +1,6 @@
 package loglist
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/ecdsa"
 	"crypto/rsa"
@@ -13,6 +12,9 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/policy"
 )
 
 // fields is a log as a list spells it.
@@ -55,7 +57,7 @@ func (f *fields) log(operator string, tiled bool) (Log, error) {
 		return Log{}, errors.New(`"state" has more than one state`)
 	}
 	for state := range f.State {
-		l.State = State(printable(string(state)))
+		l.State = State(printable(strings.ToLower(string(state))))
 	}
 	return l, nil
 }
@@ -74,7 +76,7 @@ func (f *fields) readKey(l *Log) (err error) {
 		return errors.New(`"key" is not an ECDSA or RSA SubjectPublicKeyInfo`)
 	}
 	l.ID = sha256.Sum256(l.Key)
-	if id, _ := base64.StdEncoding.DecodeString(f.ID); f.ID != "" && !bytes.Equal(id, l.ID[:]) {
+	if id, _ := policy.ParseKeyHash(f.ID); f.ID != "" && id != l.ID {
 		return errors.New(`"log_id" is not the SHA-256 of "key"`)
 	}
 	return nil
@@ -92,10 +94,11 @@ func (f *fields) readURLs(l *Log) (err error) {
 		return err
 	}
 	if l.Origin = f.Origin; l.Origin == "" {
-		if _, err := prefix("submission_url", f.SubmissionURL); err != nil {
+		submission, err := prefix("submission_url", f.SubmissionURL)
+		if err != nil {
 			return err
 		}
-		_, rest, _ := strings.Cut(f.SubmissionURL, "://")
+		_, rest, _ := strings.Cut(submission, "://")
 		l.Origin = strings.TrimRight(rest, "/")
 	}
 	if l.Origin != printable(l.Origin) || strings.ContainsAny(l.Origin, " +") {
@@ -113,6 +116,9 @@ func prefix(field, s string) (string, error) {
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" ||
 		u.User != nil || strings.ContainsAny(s, "?#") {
 		return "", fmt.Errorf("%q must be an http or https URL with no user, query or fragment", field)
+	}
+	if host, err := names.Normalize(u.Hostname()); err == nil {
+		u.Host = host + strings.TrimPrefix(u.Host, u.Hostname())
 	}
 	return strings.TrimRight(u.String(), "/") + "/", nil
 }

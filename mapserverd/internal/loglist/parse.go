@@ -31,13 +31,13 @@ func Parse(name string, data []byte) (*List, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s: a log list may have at most %d MiB", name, MaxSize>>20)
 	}
-	p := parser{name: name, text: textfile.Decode(data), seen: map[[sha256.Size]byte]bool{}}
+	p := parser{name: name, text: blankComments(textfile.Decode(data)), seen: map[[sha256.Size]byte]bool{}}
 	if len(bytes.TrimSpace(p.text)) == 0 {
 		return nil, fmt.Errorf("%s: the log list is empty", name)
 	}
 	var top struct {
 		Timestamp string `json:"log_list_timestamp"`
-		Operators []part `json:"operators"`
+		Operators parts  `json:"operators"`
 	}
 	if err := p.decode(part{text: p.text}, "not a log list", &top); err != nil {
 		return nil, err
@@ -74,8 +74,8 @@ type parser struct {
 func (p *parser) operator(at part, label string) error {
 	var op struct {
 		Name  string `json:"name"`
-		Logs  []part `json:"logs"`
-		Tiled []part `json:"tiled_logs"`
+		Logs  parts  `json:"logs"`
+		Tiled parts  `json:"tiled_logs"`
 	}
 	if err := p.decode(at, label, &op); err != nil {
 		p.list.Skipped = append(p.list.Skipped, err)
@@ -124,6 +124,29 @@ func (p *part) UnmarshalJSONFrom(d *jsontext.Decoder) error {
 	v, err := d.ReadValue()
 	p.text, p.offset = bytes.Clone(v), d.InputOffset()-int64(len(v))
 	return err
+}
+
+// parts are the items of a list, or a lone object as its one item, which is how
+// PowerShell writes a list of one.
+type parts []part
+
+func (p *parts) UnmarshalJSONFrom(d *jsontext.Decoder) error {
+	if d.PeekKind() != '{' {
+		return json.UnmarshalDecode(d, (*[]part)(p))
+	}
+	*p = make(parts, 1)
+	return (*p)[0].UnmarshalJSONFrom(d)
+}
+
+// blankComments overwrites the lines that begin with # or //, so that all else
+// keeps its place. No JSON string can span lines.
+func blankComments(text []byte) []byte {
+	for line := range bytes.Lines(text) {
+		if rest := bytes.TrimSpace(line); bytes.HasPrefix(rest, []byte("#")) || bytes.HasPrefix(rest, []byte("//")) {
+			copy(rest, bytes.Repeat([]byte(" "), len(rest)))
+		}
+	}
+	return text
 }
 
 func (p *parser) decode(at part, label string, into any) error {

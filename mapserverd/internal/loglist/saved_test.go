@@ -1,0 +1,33 @@
+package loglist_test
+
+import (
+	"encoding/base64"
+	"encoding/hex"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/loglist"
+)
+
+func TestAListAsPeopleWriteIt(t *testing.T) {
+	const clean = `{"operators": [{"name": "Op", "tiled_logs": [{` + keyA + `, "state": {"retired": {}},
+"submission_url": "https://xn--bcher-kva.example/Log/", "monitoring_url": "https://xn--bcher-kva.example:8443/Log/"}]}]}`
+	want, err := loglist.Parse("f", []byte(clean))
+	if err != nil {
+		t.Fatal(err)
+	}
+	id := want.Logs[0].ID[:]
+	for name, change := range map[string][]string{
+		"lone values":     {"[", "", "]", ""},
+		"comments":        {"\n", "\n  // Soci\xe9t\xe9\r\n# \"é\"\n"},
+		"a name's forms":  {"xn--bcher-kva.example", "Bücher.EXAMPLE."},
+		"a state's case":  {"retired", "Retired"},
+		"an ID in hex":    {`"state"`, `"log_id": "` + hex.EncodeToString(id) + `", "state"`},
+		"an ID in base64": {`"state"`, `"log_id": "` + base64.StdEncoding.EncodeToString(id) + `", "state"`},
+	} {
+		if got, err := loglist.Parse("f", []byte(strings.NewReplacer(change...).Replace(clean))); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: got %+v, %v", name, got, err)
+		}
+	}
+}
