@@ -27,19 +27,19 @@ type fields struct {
 	SubmissionURL string             `json:"submission_url"`
 	Origin        string             `json:"origin"`
 	Type          string             `json:"log_type"`
-	MMD           int32              `json:"mmd"`
+	MMD           delay              `json:"mmd"`
 	State         map[State]struct{} `json:"state"`
 	Interval      struct {
-		Start time.Time `json:"start_inclusive"`
-		End   time.Time `json:"end_exclusive"`
+		Start instant `json:"start_inclusive"`
+		End   instant `json:"end_exclusive"`
 	} `json:"temporal_interval"`
 }
 
 func (f *fields) log(operator string, tiled bool) (Log, error) {
 	l := Log{
 		Operator: operator, Tiled: tiled, Type: printable(f.Type),
-		Start: f.Interval.Start, End: f.Interval.End,
-		MMD: cmp.Or(time.Duration(f.MMD)*time.Second, 24*time.Hour),
+		Start: time.Time(f.Interval.Start), End: time.Time(f.Interval.End),
+		MMD: cmp.Or(time.Duration(f.MMD), 24*time.Hour),
 	}
 	if err := f.readKey(&l); err != nil {
 		return Log{}, err

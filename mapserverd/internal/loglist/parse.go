@@ -180,6 +180,9 @@ func (p *parser) errorAt(offset int64, label, cause string) error {
 // printable makes a list's text short and safe to show.
 func printable(s string) string {
 	return strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Zs, r) {
+			return ' '
+		}
 		if !unicode.IsPrint(r) {
 			return unicode.ReplacementChar
 		}
