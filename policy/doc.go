@@ -1,7 +1,10 @@
 // Package policy encodes what the owner of a domain writes. Call
 // [Policy.Extension] to put a policy into a certificate and [FromCertificate]
 // to read it back. Call [Revoke], [RevokePolicy] or [Publish] to sign a
-// [Statement] about a certificate that exists already. The package does no I/O.
+// [Statement] about a certificate that exists already, which [IDOf] names.
+//
+// The package does no I/O. "fpki revoke" and "fpki policy publish" sign a statement
+// and send it to the maps; docs/protocol.md has the request for doing so yourself.
 //
 // # The policy extension
 //

@@ -84,7 +84,8 @@ func RevokePolicy(id ID, key crypto.Signer) (*Statement, error) {
 }
 
 // Publish signs a policy for a certificate with the certificate's own key. It
-// replaces any that was published with a lower sequence number.
+// replaces any that was published with a lower sequence number. Like [Revoke], it
+// sends nothing.
 func Publish(id ID, p *Policy, sequence uint64, key crypto.Signer) (*Statement, error) {
 	raw, err := p.Marshal()
 	if err != nil {

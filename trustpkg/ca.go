@@ -61,7 +61,7 @@ func (s *caSet) resolve(ca CA, mozilla func() []*x509.Certificate) ([]policy.Key
 			return nil, ca.origin.at("keys", text).errorf("%w", err)
 		}
 		keys = append(keys, key)
-		if i := slices.IndexFunc(mozilla(), func(c *x509.Certificate) bool { return keyOf(c) == key }); i >= 0 {
+		if i := slices.IndexFunc(mozilla(), func(c *x509.Certificate) bool { return policy.HashKey(c.RawSubjectPublicKeyInfo) == key }); i >= 0 {
 			certificates = append(certificates, mozilla()[i])
 		}
 	}
@@ -73,7 +73,7 @@ func (s *caSet) resolve(ca CA, mozilla func() []*x509.Certificate) ([]policy.Key
 		certificates = append(certificates, selected...)
 	}
 	for _, c := range certificates {
-		key := keyOf(c)
+		key := policy.HashKey(c.RawSubjectPublicKeyInfo)
 		keys = append(keys, key)
 		if s.certificates[key] == nil {
 			s.certificates[key] = c
@@ -129,8 +129,6 @@ func matches(want string, values []string) bool {
 // canIssue reports whether Go would take c as an issuer. Roots older than
 // version 3 have no way to say that they are CAs.
 func canIssue(c *x509.Certificate) bool { return c.IsCA || c.Version < 3 }
-
-func keyOf(c *x509.Certificate) policy.KeyHash { return policy.HashKey(c.RawSubjectPublicKeyInfo) }
 
 // keysOf returns the keys of the CAs that a field lists: nil only for a nil list.
 func (s *caSet) keysOf(list []string, field string, from origin) ([]policy.KeyHash, error) {

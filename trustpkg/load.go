@@ -22,7 +22,7 @@ const fileVersion = 1
 // result does not depend on the disk or the working directory. So is the package
 // that it includes, into Base. A signed package is refused with [ErrNeedsKey].
 func Load(path string) (*Package, error) {
-	data, err := textfile.ReadRaw(path, yamlfile.MaxSize)
+	data, err := textfile.ReadRaw(path, MaxSize)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +44,7 @@ func Parse(name string, data []byte) (*Package, error) {
 
 // parse reads a file that those in through have included, one the next.
 func parse(name string, data []byte, through []string) (*Package, error) {
-	if IsSigned(data) {
+	if isSigned(data) {
 		return nil, fmt.Errorf("%s: %w", name, ErrNeedsKey)
 	}
 	top, err := yamlfile.Parse(name, data)
@@ -52,14 +52,10 @@ func parse(name string, data []byte, through []string) (*Package, error) {
 		return nil, err
 	}
 	p := &Package{CAs: map[string]CA{}, Maps: map[string]Map{}}
-	files := func(item yamlfile.Value) ([]*x509.Certificate, error) {
-		path, err := readPath(item, filepath.Dir(name))
-		if err != nil {
-			return nil, err
-		}
-		return readCAFile(path)
+	files := func(item yamlfile.Value) ([]*x509.Certificate, error) { return readNamedCAs(item, name) }
+	if err := checkVersion(top); err != nil {
+		return nil, err
 	}
-	top.Version(fileVersion)
 	top.Fields(yamlfile.Fields{
 		"$schema": func(yamlfile.Value) {}, // for editors
 		"include": func(v yamlfile.Value) { p.Base = readInclude(v, append(slices.Clip(through), name)) },
@@ -82,6 +78,18 @@ func parse(name string, data []byte, through []string) (*Package, error) {
 	return p, top.Err()
 }
 
+func checkVersion(top yamlfile.Value) error {
+	if top.Version(fileVersion) > fileVersion {
+		return newerError{top.Err()}
+	}
+	return top.Err()
+}
+
+// A newerError is an ErrNewerFormat that says so in its own words.
+type newerError struct{ error }
+
+func (newerError) Unwrap() error { return ErrNewerFormat }
+
 // readCA takes the reader of the field that gives certificates, since a signed
 // package holds them and may name no file.
 func readCA(v yamlfile.Value, field string, certificates func(item yamlfile.Value) ([]*x509.Certificate, error)) CA {
@@ -102,6 +110,15 @@ func readCA(v yamlfile.Value, field string, certificates func(item yamlfile.Valu
 		"country":      func(v yamlfile.Value) { ca.Country = v.Text() },
 	})
 	return ca
+}
+
+// readNamedCAs reads the file whose path is v, in the file from.
+func readNamedCAs(v yamlfile.Value, from string) ([]*x509.Certificate, error) {
+	path, err := readPath(v, filepath.Dir(from))
+	if err != nil {
+		return nil, err
+	}
+	return readCAFile(path)
 }
 
 func readPath(v yamlfile.Value, dir string) (string, error) {

@@ -222,7 +222,7 @@ func TestThePackagesInTheManual(t *testing.T) {
 	}
 }
 
-func TestReadPolicy(t *testing.T) {
+func TestLoadPolicy(t *testing.T) {
 	t.Chdir(t.TempDir())
 	trust := must(withRules().Compile())
 	all := fmt.Sprintf("issuers: [a, %v]\nsubdomains: API.a.de\nwildcard_forbidden: true\nmax_lifetime: 90d\n", policy.KeyHash{3})
@@ -234,7 +234,7 @@ func TestReadPolicy(t *testing.T) {
 		all + "inherit: true":                `p.yaml:5: unknown field "inherit": did you mean "inherited"?`,
 		"inherited: true\nissuers: [nobody]": `p.yaml:2: issuers: the CA "nobody" is not defined: add it under cas`,
 	} {
-		p, err := trust.ReadPolicy(write(t, "p.yaml", text))
+		p, _, err := LoadPolicy(write(t, "p.yaml", text), trust)
 		got := p.String()
 		if err != nil {
 			got = err.Error()

@@ -12,7 +12,8 @@
 //
 // [Package.Compile] checks a package, and [Trust.RuleFor] shows what it means for
 // a name. docs/trust-packages.md describes the file. [Package.Sign] and
-// [LoadSigned] are for packages that are published and updated.
+// [LoadSigned] are for packages that are published and updated. [LoadPolicy] reads
+// the file in which a domain's owner writes a policy.
 package trustpkg
 
 import (

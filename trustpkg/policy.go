@@ -1,6 +1,7 @@
 package trustpkg
 
 import (
+	"crypto/x509"
 	"maps"
 	"strings"
 	"time"
@@ -10,39 +11,70 @@ import (
 	"github.com/fpki-go/fpki/policy"
 )
 
-// ReadPolicy reads an owner's policy from a YAML or JSON file. It has the fields
-// of a rule's policy, and "inherited", which applies to all of them. An issuer
-// is one of the package's CAs, or a key hash.
-func (t *Trust) ReadPolicy(path string) (*policy.Policy, error) {
+// LoadPolicy reads an owner's policy from a YAML or JSON file, as "fpki policy"
+// does. It has the fields of a rule's policy, and "inherited", which applies to all
+// of them. An issuer is one of the CAs of t, which may be nil; a key hash; or a file
+// of CA certificates, relative to the policy's own. Those files' certificates are
+// returned too.
+func LoadPolicy(path string, t *Trust) (*policy.Policy, []*x509.Certificate, error) {
 	top, err := yamlfile.Read(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
+	}
+	for name := range top.Entries() {
+		if name != "version" { // optional here
+			continue
+		}
+		if err := checkVersion(top); err != nil {
+			return nil, nil, err
+		}
+	}
+	cas := &caSet{keys: map[string][]policy.KeyHash{}}
+	if t != nil {
+		maps.Copy(cas.keys, t.cas.keys)
 	}
 	var p Policy
 	var inherited bool
+	var certificates []*x509.Certificate
 	o := originOf(top)
 	fields := p.fields(o)
-	fields["inherited"] = func(v yamlfile.Value) { inherited = v.Bool() }
 	fields["version"] = func(yamlfile.Value) {}
-	for name := range top.Entries() {
-		if name == "version" { // optional here
-			top.Version(fileVersion)
+	fields["inherited"] = func(v yamlfile.Value) { inherited = v.Bool() }
+	fields["issuers"] = func(v yamlfile.Value) {
+		p.Issuers = o.list("issuers", v)
+		for _, item := range v.List() {
+			certificates = append(certificates, cas.define(item, path)...)
 		}
 	}
 	if o.read(top, fields); top.Err() != nil {
-		return nil, top.Err()
-	}
-	cas := &caSet{keys: maps.Clone(t.cas.keys)}
-	for _, issuer := range p.Issuers {
-		if key, err := policy.ParseKeyHash(issuer); err == nil && cas.keys[issuer] == nil {
-			cas.keys[issuer] = []policy.KeyHash{key}
-		}
+		return nil, nil, top.Err()
 	}
 	out, err := p.resolve(cas, o, inherited)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return &out, nil
+	return &out, certificates, nil
+}
+
+// define makes a CA of an issuer that is a key hash or a path, in the file from.
+func (s *caSet) define(item yamlfile.Value, from string) (read []*x509.Certificate) {
+	issuer := item.Text()
+	key, err := policy.ParseKeyHash(issuer)
+	switch {
+	case s.keys[issuer] != nil:
+	case err == nil:
+		s.keys[issuer] = []policy.KeyHash{key}
+	case strings.HasPrefix(issuer, "sha256/"):
+		item.Failf("%w", err)
+	case strings.ContainsAny(issuer, `./\`):
+		if read, err = readNamedCAs(item, from); err != nil {
+			item.Failf("%w", err)
+		}
+		for _, c := range read {
+			s.keys[issuer] = append(s.keys[issuer], policy.HashKey(c.RawSubjectPublicKeyInfo))
+		}
+	}
+	return read
 }
 
 func (p *Policy) fields(o origin) yamlfile.Fields {

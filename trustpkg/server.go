@@ -20,7 +20,7 @@ import (
 // maxZone limits a map's zone, in bytes, to leave room for the name before it.
 const maxZone = 100
 
-// A Server is a checked [Map].
+// A Server is a checked [Map], with its defaults filled in. [Trust.Maps] returns them.
 type Server struct {
 	Name      string // in the package
 	Verifiers []note.Verifier

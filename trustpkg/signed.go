@@ -13,11 +13,10 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/textfile"
-	"github.com/fpki-go/fpki/internal/yamlfile"
 )
 
 // MaxSize limits the bytes of a package, signed or not.
-const MaxSize = yamlfile.MaxSize
+const MaxSize = 4 << 20
 
 // A signed package is a signed note:
 //
@@ -38,10 +37,16 @@ const (
 
 // The errors that a caller may want to tell apart, with errors.Is.
 var (
-	ErrNeedsKey    = errors.New("the package is signed, and no key was given to check it with")
-	ErrSignature   = errors.New("the signature does not verify")
-	ErrRollback    = errors.New("the package is not newer")
-	ErrExpired     = errors.New("the trust package has expired")
+	// ErrNeedsKey means that Load or Parse met a signed package.
+	ErrNeedsKey = errors.New("the package is signed, and no key was given to check it with")
+	// ErrSignature means that none of the given keys has signed the file as it is.
+	ErrSignature = errors.New("the signature does not verify")
+	// ErrRollback means that an update is older than a package that has been seen.
+	ErrRollback = errors.New("the package is not newer")
+	// ErrExpired means that a signed package is past its expiry.
+	ErrExpired = errors.New("the trust package has expired")
+	// ErrNewerFormat means that a package or policy file has a version that this
+	// program does not know.
 	ErrNewerFormat = errors.New("upgrade the program")
 )
 
@@ -78,12 +83,14 @@ func ParseSigned(name string, data []byte, keys ...string) (*Package, error) {
 	return &Package{CAs: map[string]CA{}, Maps: map[string]Map{}, signed: s}, nil
 }
 
-// IsSigned reports whether data claims to be a signed package. It checks nothing.
-func IsSigned(data []byte) bool {
+// isSigned reports whether data claims to be a signed package. It checks nothing.
+func isSigned(data []byte) bool {
 	return bytes.HasPrefix(bytes.TrimSpace(textfile.Decode(data)), []byte(signedContext))
 }
 
-// Verify checks the signature on a package, and then its contents, but not its expiry.
+// Verify checks the signature on a package, and then its contents, but not its
+// expiry. It is for programs that handle updates themselves: see [Trust.Rebase].
+// Others call [LoadSigned] or [ParseSigned].
 func Verify(name string, data []byte, keys ...string) (*Signed, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s: the file is over the limit of %d bytes", name, MaxSize)
@@ -205,7 +212,8 @@ func (s *Signed) Follows(last *Signed) error {
 
 // Sign returns the package as a signed file, with its bases and its CAs' files
 // resolved into it. Give each release a higher serial, and use a key for one
-// package only. Two signers serve a rotation.
+// package only. Two signers serve a rotation. The last line of the file that
+// "fpki trust keygen" writes is a key for [note.NewSigner].
 func (p *Package) Sign(serial uint64, expires time.Time, signers ...note.Signer) ([]byte, error) {
 	t, err := p.Compile()
 	switch {

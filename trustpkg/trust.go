@@ -5,7 +5,9 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/policy"
@@ -27,7 +29,7 @@ type Trust struct {
 }
 
 // An Effective is a rule as it applies to one of its names, with all that it
-// inherits filled in. [Rule] describes the fields.
+// inherits filled in. [Trust.RuleFor] returns one, and [Rule] describes the fields.
 type Effective struct {
 	Name  string // the rule's name that matched, or "*"
 	Place string // such as "trust.yaml:12", or "" for a rule written in code
@@ -89,8 +91,14 @@ func (t *Trust) Signed() *Signed { return t.signed }
 func (t *Trust) Rebase(s *Signed) (*Trust, error) { return compile(t.local, s) }
 
 // RuleFor returns the most specific rule for a name, or nil if it has none. The
-// name must be in lower case, with A-labels and without a trailing dot.
+// name may be in any letter case or in Unicode, and may have a trailing dot.
 func (t *Trust) RuleFor(name string) *Effective {
+	// Asking first spares an IP address the cost of an error.
+	if strings.HasSuffix(name, ".") || strings.ContainsFunc(name, func(r rune) bool { return r >= 'A' && r <= 'Z' || r > unicode.MaxASCII }) {
+		if normal, err := names.NormalizePattern(name); err == nil {
+			name = normal
+		}
+	}
 	for n := name; n != ""; n = names.Parent(n) {
 		if rule := t.byName[n]; rule != nil && n != everyName {
 			return rule

@@ -161,15 +161,15 @@ func TestCAsFromMozillasRoots(t *testing.T) {
 		"impostor": {Certificates: []*x509.Certificate{impostor.Cert}},
 	}}).Compile())
 	america, isrg := trust.cas.keys["america"], trust.cas.keys["isrg"]
-	if !slices.Contains(america, keyOf(x1)) || len(isrg) >= len(america) || len(america) >= len(all) || slices.Contains(isrg, impostor.KeyHash()) {
+	if !slices.Contains(america, policy.HashKey(x1.RawSubjectPublicKeyInfo)) || len(isrg) >= len(america) || len(america) >= len(all) || slices.Contains(isrg, impostor.KeyHash()) {
 		t.Errorf("got %d and %d keys of %d", len(isrg), len(america), len(all))
 	}
-	if got := trust.CAName(keyOf(x1)); got != "isrg" || trust.CAName(policy.KeyHash{}) != "" {
+	if got := trust.CAName(policy.HashKey(x1.RawSubjectPublicKeyInfo)); got != "isrg" || trust.CAName(policy.KeyHash{}) != "" {
 		t.Errorf("the key's CA is %q", got)
 	}
 	// The pin of ISRG Root X1, as pinning tools print it.
 	pinned := must((&Package{CAs: map[string]CA{"x1": {Keys: list("sha256/C5+lpZ7tcVwmwQIMcRtPbsQtWLABXhQzejna0wHFr8M=")}}}).Compile())
-	if !x1.Equal(pinned.CACertificate(keyOf(x1))) || !impostor.Cert.Equal(trust.CACertificate(impostor.KeyHash())) {
+	if !x1.Equal(pinned.CACertificate(policy.HashKey(x1.RawSubjectPublicKeyInfo))) || !impostor.Cert.Equal(trust.CACertificate(impostor.KeyHash())) {
 		t.Error("a certificate is missing")
 	}
 }

@@ -1,14 +1,9 @@
 package main
 
 import (
-	"maps"
-	"path/filepath"
-	"strings"
-
 	"github.com/spf13/cobra"
 
 	"github.com/fpki-go/fpki/internal/cli"
-	"github.com/fpki-go/fpki/internal/yamlfile"
 	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -44,7 +39,7 @@ func policyFlags(cmd *cobra.Command) func() (*policy.Policy, error) {
 		if err := cli.Require(cmd, "policy"); err != nil {
 			return nil, err
 		}
-		var known map[string]trustpkg.CA
+		var known *trustpkg.Trust
 		if cmd.Flags().Changed("trust") || len(*keys) > 0 {
 			if err := cli.Require(cmd, "trust"); err != nil {
 				return nil, err
@@ -53,60 +48,9 @@ func policyFlags(cmd *cobra.Command) func() (*policy.Policy, error) {
 			if err != nil {
 				return nil, err
 			}
-			known = compiled.CAs()
+			known = compiled
 		}
-		p, _, err := readPolicy(*path, known)
+		p, _, err := trustpkg.LoadPolicy(*path, known)
 		return p, err
 	}
-}
-
-// readPolicy also takes an issuer that is a file of CA certificates, relative to the
-// policy's own. It returns the known CAs with those files among them.
-func readPolicy(path string, known map[string]trustpkg.CA) (*policy.Policy, map[string]trustpkg.CA, error) {
-	top, err := yamlfile.Read(path)
-	if err != nil {
-		return nil, nil, err
-	}
-	cas := map[string]trustpkg.CA{}
-	maps.Copy(cas, known)
-	for field, value := range top.Entries() {
-		if field != "issuers" || value.IsNull() {
-			continue
-		}
-		for _, item := range value.List() {
-			issuer := item.Text()
-			if _, defined := cas[issuer]; defined || !isFileName(issuer) {
-				continue
-			}
-			file := issuer
-			if !filepath.IsAbs(file) {
-				file = filepath.Join(filepath.Dir(path), file)
-			}
-			certificates, err := readCertificates(file)
-			if err != nil {
-				item.Failf("%v", err)
-			}
-			for _, c := range certificates {
-				if !c.IsCA && c.Version >= 3 {
-					item.Failf("%q holds a certificate that is not a CA's: keep only the root or intermediate", issuer)
-				}
-			}
-			cas[issuer] = trustpkg.CA{Certificates: certificates}
-		}
-	}
-	if err := top.Err(); err != nil {
-		return nil, nil, err
-	}
-	trust, err := (&trustpkg.Package{CAs: cas}).Compile()
-	if err != nil {
-		return nil, nil, err
-	}
-	p, err := trust.ReadPolicy(path)
-	return p, cas, err
-}
-
-// isFileName tells a path from a key hash, sound or not, and from a CA's name.
-func isFileName(issuer string) bool {
-	_, err := policy.ParseKeyHash(issuer)
-	return err != nil && (strings.Contains(issuer, ".") || strings.ContainsAny(issuer, `/\`) && !strings.HasPrefix(issuer, "sha256"))
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/policy"
+	"github.com/fpki-go/fpki/trustpkg"
 )
 
 // A publisher is the flags of "policy publish", and what they lead to.
@@ -71,10 +72,11 @@ func (p *publisher) read(chainPath string) (err error) {
 		}
 		p.further[i], _ = names.CutWildcard(name)
 	}
-	// The policy's CA files may complete the chain, as the package's do.
-	if p.policy, p.cas, err = readPolicy(p.policyPath, p.cas); err != nil {
+	var named trustpkg.CA
+	if p.policy, named.Certificates, err = trustpkg.LoadPolicy(p.policyPath, p.trust); err != nil {
 		return err
 	}
+	p.cas[p.policyPath] = named // the policy's CA files may complete the chain, as the package's do
 	if p.key, err = readKey(p.keyPath); err != nil {
 		return err
 	}

@@ -79,7 +79,7 @@ func writeRelease(source string, r releaseReport, signers []note.Signer) error {
 	case errors.Is(err, fs.ErrNotExist):
 	case err != nil:
 		return err
-	case len(old) > 0 && !trustpkg.IsSigned(old): // such as the source or the key
+	case len(old) > 0 && !isSignedPackage(old): // such as the source or the key
 		return fmt.Errorf("%s exists and is not a signed package: name another file with --out", r.File)
 	}
 	return atomicfile.Write(r.File, file, 0o644)
@@ -111,4 +111,10 @@ func newTrustSchema(out *output) *cobra.Command {
 			return err
 		},
 	}
+}
+
+// isSignedPackage reports whether data claims to be one, whoever has signed it.
+func isSignedPackage(data []byte) bool {
+	_, err := trustpkg.Parse("", data)
+	return errors.Is(err, trustpkg.ErrNeedsKey)
 }
