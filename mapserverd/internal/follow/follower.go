@@ -63,7 +63,7 @@ func New(ctx context.Context, config Config) (*Follower, error) {
 	config.Reload, config.Poll = cmp.Or(config.Reload, time.Hour), cmp.Or(config.Poll, 10*time.Second)
 	f := &Follower{config: config}
 	if config.Client == nil {
-		f.transport = &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, MaxIdleConnsPerHost: 32, IdleConnTimeout: time.Minute}
+		f.transport = newTransport()
 		f.config.Client = &http.Client{Transport: f.transport}
 	}
 	defer f.closeIdle() // the caller may never get to Start

@@ -51,7 +51,10 @@ func NewClient(address, key string) (*Client, error) {
 		return nil, err
 	}
 	return &Client{key: parsed, url: u.JoinPath("add-checkpoint").String(), http: &http.Client{
-		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, MaxResponseHeaderBytes: maxReply, IdleConnTimeout: 90 * time.Second},
+		Transport: &http.Transport{
+			Proxy: http.ProxyFromEnvironment, MaxResponseHeaderBytes: maxReply, IdleConnTimeout: 90 * time.Second,
+			TLSHandshakeTimeout: Timeout, // net/http goes on connecting after a request has given up
+		},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}, nil
 }
