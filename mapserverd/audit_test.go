@@ -40,7 +40,7 @@ func TestAuditOfAMapThatPrunesMeanwhile(t *testing.T) {
 		if len(r.Findings)+len(r.Failures)+len(r.Gaps) > 0 || r.Revision < contents.Head.Revision || time.Now().After(deadline) {
 			t.Fatalf("%+v", r)
 		}
-		there, seen = contents.Has(old.ID()), seen+r.Records
+		there, seen = contents.Has(old.ID()), seen+r.Certificates
 	}
 	if seen != 1 {
 		t.Errorf("the auditor met %d certificates", seen)

@@ -1,6 +1,7 @@
 package mapserverd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,8 +12,10 @@ import (
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 )
 
-// toolCacheSize is the memory of each store that Backup, Restore and Verify open.
-const toolCacheSize = 32 << 20
+// toolOptions are for each store that Backup, Restore and Verify open.
+func (c *Config) toolOptions() kv.Options {
+	return kv.Options{CacheSize: cmp.Or(c.CacheSize, 32<<20), Logger: c.Logger}
+}
 
 // Backup writes the latest revision to w, for Restore, while the map goes on. The
 // signing key is not in it. Close waits for it.
@@ -20,12 +23,13 @@ func (s *Server) Backup(ctx context.Context, w io.Writer) error {
 	return s.engine.Dump(stoppingWriter{ctx, w})
 }
 
-// Backup is Server.Backup for the map in dir, whether or not another process has it
-// open. If none has, none can open it until Backup returns.
-func Backup(ctx context.Context, dir string, w io.Writer) error {
-	store, err := openToRead(dir)
+// Backup is Server.Backup for the map in config.Dir, whether or not another process has
+// it open. If none has, none can open it until Backup returns. A map in PostgreSQL must
+// have its writer running with that folder.
+func Backup(ctx context.Context, config Config, w io.Writer) error {
+	store, err := openToRead(config)
 	if errors.Is(err, ErrLocked) {
-		return fetchBackup(ctx, dir, func(r io.Reader) error {
+		return fetchBackup(ctx, config.Dir, func(r io.Reader) error {
 			return kv.ReadDump(io.TeeReader(r, w), func(_, _ []byte) error { return nil })
 		})
 	} else if err != nil {
@@ -40,18 +44,23 @@ func Backup(ctx context.Context, dir string, w io.Writer) error {
 }
 
 // openToRead opens the store of a map that exists, and signs nothing.
-func openToRead(dir string) (kv.Store, error) {
+func openToRead(config Config) (kv.Store, error) {
+	dir := config.Dir
 	if err := checkRestored(dir); err != nil {
 		return nil, err
 	}
 	if isServed(dir) {
 		return nil, ErrLocked
 	}
-	path := filepath.Join(dir, storeFolder)
-	if _, err := os.Stat(path); err != nil {
-		return nil, fmt.Errorf("cannot find a map in %s: %w", dir, err)
+	if config.Store != "" {
+		return nil, fmt.Errorf("a map in PostgreSQL is read through its writer, and none is running in %s", dir)
 	}
-	store, err := kv.Open(path, kv.Options{ReadOnly: true, CacheSize: toolCacheSize})
+	if err := findMap(dir); err != nil {
+		return nil, err
+	}
+	opts := config.toolOptions()
+	opts.ReadOnly = true
+	store, err := kv.Open(filepath.Join(dir, storeFolder), opts)
 	if err == nil {
 		err = checkHere(store)
 	}
@@ -59,6 +68,13 @@ func openToRead(dir string) (kv.Store, error) {
 		return nil, err
 	}
 	return store, nil
+}
+
+func findMap(dir string) error {
+	if _, err := os.Stat(filepath.Join(dir, storeFolder)); err != nil {
+		return fmt.Errorf("cannot find a map in %s: %w", dir, err)
+	}
+	return nil
 }
 
 // A stoppingWriter fails once its context has ended.

@@ -44,10 +44,10 @@ func TestBackupWhileServingAndRestore(t *testing.T) {
 		}
 	})
 	var serving, stopped bytes.Buffer
-	err := mapserverd.Backup(t.Context(), config.Dir, &serving)
-	_, unsound := mapserverd.Verify(t.Context(), config.Dir, "")
+	err := mapserverd.Backup(t.Context(), config, &serving)
+	_, unsound := mapserverd.Verify(t.Context(), config, "")
 	adding.Wait()
-	check(t, errors.Join(err, unsound, s.Close(), mapserverd.Backup(t.Context(), config.Dir, &stopped)))
+	check(t, errors.Join(err, unsound, s.Close(), mapserverd.Backup(t.Context(), config, &stopped)))
 	oldKey, err := os.ReadFile(filepath.Join(config.Dir, "key"))
 	check(t, err)
 
@@ -56,9 +56,9 @@ func TestBackupWhileServingAndRestore(t *testing.T) {
 			t.Error("the key is in the backup")
 		}
 		again := mapserverd.Config{Dir: filepath.Join(t.TempDir(), "new"), CacheSize: config.CacheSize}
-		restored, err := mapserverd.Restore(t.Context(), again.Dir, backup)
+		restored, err := mapserverd.Restore(t.Context(), again, backup)
 		check(t, err)
-		v, err := mapserverd.Verify(t.Context(), again.Dir, t.TempDir())
+		v, err := mapserverd.Verify(t.Context(), again, t.TempDir())
 		check(t, err)
 		if backup == &stopped && (v.Certificates != 31 || restored.Revision != s.Status().Revision) {
 			t.Errorf("restored %+v with %+v", restored, v)
@@ -70,7 +70,7 @@ func TestBackupWhileServingAndRestore(t *testing.T) {
 		check(t, r.Close())
 		check(t, os.WriteFile(filepath.Join(again.Dir, "key"), oldKey, 0o600))
 		wantOpenError(t, again, "another key")
-		if _, err := mapserverd.Verify(t.Context(), again.Dir, ""); !errors.Is(err, mapserverd.ErrMismatch) {
+		if _, err := mapserverd.Verify(t.Context(), again, ""); !errors.Is(err, mapserverd.ErrMismatch) {
 			t.Errorf("under another key: %v", err)
 		}
 	}
@@ -86,13 +86,13 @@ func TestRestoreIsAllOrNothing(t *testing.T) {
 	source, config := newConfig(t), newConfig(t)
 	check(t, start(t, source).Backup(t.Context(), &backup))
 	whole, killed := backup.Bytes(), newConfig(t)
-	if _, err := mapserverd.Restore(t.Context(), source.Dir, bytes.NewReader(whole)); err == nil || !strings.Contains(err.Error(), "must be empty") {
+	if _, err := mapserverd.Restore(t.Context(), source, bytes.NewReader(whole)); err == nil || !strings.Contains(err.Error(), "must be empty") {
 		t.Errorf("over a map: %v", err)
 	}
 	cut := io.MultiReader(bytes.NewReader(whole[:len(whole)-1]), hook(func() {
 		check(t, os.CopyFS(killed.Dir, os.DirFS(config.Dir))) // what a kill would leave
 	}))
-	if _, err := mapserverd.Restore(t.Context(), config.Dir, cut); !errors.Is(err, mapserverd.ErrBadBackup) {
+	if _, err := mapserverd.Restore(t.Context(), config, cut); !errors.Is(err, mapserverd.ErrBadBackup) {
 		t.Errorf("cut short: %v", err)
 	}
 	if left, _ := os.ReadDir(config.Dir); len(left) != 1 || left[0].Name() != "key.lock" {
@@ -100,7 +100,7 @@ func TestRestoreIsAllOrNothing(t *testing.T) {
 	}
 	wantOpenError(t, killed, "has not finished")
 	for _, c := range []mapserverd.Config{config, killed} {
-		_, err := mapserverd.Restore(t.Context(), c.Dir, bytes.NewReader(whole))
+		_, err := mapserverd.Restore(t.Context(), c, bytes.NewReader(whole))
 		check(t, err)
 		start(t, c).lookup("example.com")
 	}
@@ -108,7 +108,7 @@ func TestRestoreIsAllOrNothing(t *testing.T) {
 
 func TestKeyOutlivingItsStoreSignsNothing(t *testing.T) {
 	config := newConfig(t)
-	_, err := mapserverd.Key(config.Dir) // a key that has signed nothing may start a store
+	_, err := onlyKey(config.Dir) // a key that has signed nothing may start a store
 	check(t, err)
 	check(t, start(t, config).Close())
 	check(t, start(t, config).Close())

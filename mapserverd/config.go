@@ -1,12 +1,15 @@
 package mapserverd
 
 import (
+	"cmp"
 	"crypto/x509"
+	"fmt"
 	"log/slog"
 	"net/netip"
 	"time"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+	"github.com/fpki-go/fpki/mapserverd/internal/witness"
 )
 
 // Config is the settings of a map. Only Dir is required.
@@ -50,13 +53,16 @@ type Config struct {
 	Submissions SubmissionConfig
 	// Logs are the CT logs to follow. The zero value reads none.
 	Logs LogsConfig
+	// CRLs are the revocation lists to follow. The map does not remember them.
+	CRLs CRLConfig
 	// Witnesses cosign the checkpoints, in the background. The map does not remember them.
 	Witnesses []Witness
 
 	// Logger hears of trouble and, at the debug level, of each certificate that an
 	// import skips. Nil means silence.
 	Logger *slog.Logger
-	// CacheSize bounds the store's memory, in bytes. Zero means 512 MB.
+	// CacheSize bounds the store's memory, in bytes. Zero means 512 MB, and 32 MB for
+	// each store that Backup, Restore and Verify open.
 	CacheSize int64
 
 	loading bool // it is opened for one import
@@ -68,6 +74,18 @@ type Config struct {
 	pruneEvery  time.Duration
 	batchWeight int
 	intercept   func(op kv.Op, path string, do func() error) error
+}
+
+// prepare finds what is wrong with the settings before anything is opened, and sets the Logger.
+func (c *Config) prepare() ([]*witness.Client, error) {
+	if c.Interval != 0 && c.Interval < time.Millisecond {
+		return nil, fmt.Errorf("the interval is %v, and the least is 1ms", c.Interval)
+	}
+	if err := c.CRLs.Check(); err != nil {
+		return nil, err
+	}
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	return witnessClients(c.Witnesses)
 }
 
 // SubmissionConfig limits the chains and statements that are posted to a map.

@@ -4,15 +4,10 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/crl"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
-	"github.com/fpki-go/fpki/policy"
 )
-
-// ErrNotListed means that the map vouches for no CRL entry for a certificate.
-var ErrNotListed = engine.ErrNotFound
 
 // AddCRL files a certificate revocation list in DER, and returns as Add does. The
 // certificates that it revokes are listed for good, also those that are added while
@@ -40,20 +35,12 @@ func (s *Server) AddCRL(ctx context.Context, der []byte) error {
 	return nil
 }
 
-// CRL returns the evidence for a certificate's CRL entry, for an auditor: a CRL in
-// DER that lists it, signed by the issuer key in its ID. Or it returns ErrNotListed.
-func (s *Server) CRL(id policy.ID) ([]byte, error) { return s.engine.CRL(id) }
-
 func (s *Server) parseCRL(der []byte) (*crl.List, error) {
 	l, err := crl.Parse(der)
 	if err != nil {
 		return nil, err
 	}
-	now := time.Now
-	if s.config.Now != nil {
-		now = s.config.Now
-	}
-	return l, l.CheckDate(now())
+	return l, l.CheckDate(s.clock())
 }
 
 // crlFault returns nil for an outcome that is no fault.

@@ -15,7 +15,8 @@ import (
 // rewalk is how often URLs that found no room get another chance.
 const rewalk = 24 * time.Hour
 
-// CRLConfig says which CRLs a map fetches. The zero value fetches none.
+// CRLConfig says which CRLs a map fetches. The zero value fetches none. A fetch that
+// fails is logged, counted and tried again. No proxy is used.
 type CRLConfig struct {
 	// URLs are http or https URLs of CRLs, in DER or PEM.
 	URLs []string
@@ -31,7 +32,7 @@ type CRLConfig struct {
 	Allow []netip.Prefix
 }
 
-// Check returns what FollowCRLs would find wrong with the settings.
+// Check returns what Open would find wrong with the settings.
 func (c CRLConfig) Check() error {
 	if c.PerCA < 0 || c.Period < 0 {
 		return errors.New("the period and the limit for CRLs cannot be negative")
@@ -44,31 +45,26 @@ func (c CRLConfig) Check() error {
 	return nil
 }
 
-// FollowCRLs keeps fetching CRLs into the map, in the background, until Close. Call it
-// once. A fetch that fails is logged, counted and tried again. No proxy is used.
-func (s *Server) FollowCRLs(config CRLConfig) error {
-	if err := config.Check(); err != nil {
-		return err
+func (s *Server) startCRLs() {
+	config := s.config.CRLs
+	if len(config.URLs) == 0 && !config.Discover {
+		return
 	}
 	f := crlfetch.New(crlfetch.Config{
 		Add: s.AddCRL, Now: s.clock, Logger: s.config.Logger,
 		Observe: func(r crlfetch.Result) { s.metrics.CRLFetch(string(r)) },
 		Allow:   slices.Clone(config.Allow), Period: config.Period, PerCA: config.PerCA,
 	})
-	started := s.tasks.Go(func(ctx context.Context) {
+	s.tasks.Go(func(ctx context.Context) {
 		defer f.Close()
 		if config.Discover {
 			s.discoverCRLs(ctx, f)
 		}
 		<-ctx.Done()
 	})
-	if !started {
-		return ErrClosed
-	}
 	for _, url := range slices.Compact(slices.Sorted(slices.Values(config.URLs))) {
 		f.Follow(url)
 	}
-	return nil
 }
 
 func (s *Server) discoverCRLs(ctx context.Context, f *crlfetch.Follower) {

@@ -20,9 +20,19 @@ import (
 	"github.com/fpki-go/fpki/policy"
 )
 
+// These share a server, which takes longer to make than they take to run.
 func TestDatabase(t *testing.T) {
-	t.Parallel()
-	server := testenv.StartPostgres(t)
+	server := testenv.StartPostgres(t, "fsync=off")
+	run := func(name string, test func(*testing.T, *testenv.Postgres)) {
+		server.SQL("drop schema public cascade", "create schema public", "grant usage on schema public to public")
+		t.Run(name, func(t *testing.T) { test(t, server) })
+	}
+	run("version 1", testDatabaseOfVersion1)
+	run("there and back", testMoveThereAndBack)
+	run("takeover", testStandbyTakesOverLogsAndDNS)
+}
+
+func testMoveThereAndBack(t *testing.T, server *testenv.Postgres) {
 	url, folder := testenv.PostgresURL(server), newConfig(t)
 	first := start(t, folder)
 	check(t, first.Add(t.Context(), issue("first.example.com").DER()))
@@ -48,7 +58,7 @@ func TestDatabase(t *testing.T) {
 	check(t, err)
 	refused(folder, "has been moved")
 	refused(mapserverd.Config{Dir: t.TempDir(), Store: url}, "another key")
-	if err := mapserverd.Backup(t.Context(), folder.Dir, io.Discard); !errors.Is(err, mapserverd.ErrMoved) {
+	if err := mapserverd.Backup(t.Context(), folder, io.Discard); !errors.Is(err, mapserverd.ErrMoved) {
 		t.Fatalf("a backup of the old store: %v", err)
 	}
 	maps := []*running{start(t, database), start(t, twin)}
@@ -82,7 +92,7 @@ func TestDatabase(t *testing.T) {
 
 	// The commands reach the writer through its folder, and a front end follows a new charter.
 	check(t, mapserverd.Rotate(t.Context(), folder, mapserverd.NewSalt))
-	sound, err := mapserverd.Verify(t.Context(), folder.Dir, "")
+	sound, err := mapserverd.Verify(t.Context(), folder, "")
 	check(t, err)
 	server.SQL("select pg_terminate_backend(pid) from pg_stat_activity where usename = 'reader'")
 	for client := testmap.Dial(t, web.URL, first.VerifierKey()); ; {
@@ -110,7 +120,7 @@ func TestDatabase(t *testing.T) {
 	check(t, err)
 	refused(database, "has been moved")
 	back := start(t, folder)
-	if head := back.lookup("example.com").Head; head.Root != sound.Root || head.Revision != sound.Revision+1 || back.Origin() != first.Origin() {
+	if head := back.lookup("example.com").Head; head.Root != sound.Root || head.Revision != sound.Revision+1 || back.Status().Origin != first.Status().Origin {
 		t.Errorf("it left as %+v, and is back as %+v", sound, head)
 	}
 }

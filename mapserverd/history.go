@@ -92,7 +92,7 @@ func (s *Server) serveCRL(out *stream, r *http.Request) error {
 	if err != nil || len(id) != len(policy.ID{}) {
 		return badRequest("an ID is 64 hexadecimal digits")
 	}
-	der, err := s.CRL(policy.ID(id))
+	der, err := s.engine.CRL(policy.ID(id))
 	if err == nil {
 		_, err = out.Write(der)
 	}

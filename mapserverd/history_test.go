@@ -124,7 +124,7 @@ func TestRestoredMapHasANewOrigin(t *testing.T) {
 	var backup bytes.Buffer
 	check(t, m.Backup(t.Context(), &backup))
 	before, config := newHistorian(t, m).checkpoint(), newConfig(t)
-	_, err := mapserverd.Restore(t.Context(), config.Dir, &backup)
+	_, err := mapserverd.Restore(t.Context(), config, &backup)
 	check(t, err)
 	h := newHistorian(t, start(t, config))
 	after := h.checkpoint()

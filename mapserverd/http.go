@@ -32,3 +32,10 @@ func (s *Server) Handler() http.Handler {
 	mux.Handle("GET /{$}", s.pageHandler())
 	return mux
 }
+
+func (s *Server) listingHandler() http.Handler {
+	return httpfront.NewListing(httpfront.ListingConfig{
+		List: s.engine.List, Proxies: s.config.Submissions.Proxies,
+		OnFault: func(err error) { s.config.Logger.Error("cannot list a domain", "cause", err) },
+	})
+}

@@ -12,8 +12,8 @@ import (
 // maxSurveyedCAs bounds the bytes of distinct CA certificates that an import holds.
 const maxSurveyedCAs = 64 << 20
 
-// Counts tells what became of an import's input.
-type Counts struct {
+// ImportCounts tells what became of an import's input.
+type ImportCounts struct {
 	Added     int
 	Extended  int            // the map had the certificate, but not with this chain or CA
 	Duplicate int            // the map had it, perhaps as a precertificate
@@ -26,16 +26,16 @@ type Counts struct {
 }
 
 // TotalSkipped adds up Skipped.
-func (c Counts) TotalSkipped() (n int) {
+func (c ImportCounts) TotalSkipped() (n int) {
 	for _, count := range c.Skipped {
 		n += count
 	}
 	return n
 }
 
-// Progress is how far an import has come. All that it counts is durable.
-type Progress struct {
-	Counts
+// ImportProgress is how far an import has come. All that it counts is durable.
+type ImportProgress struct {
+	ImportCounts
 	Done, Total int64 // bytes of input
 }
 
@@ -46,13 +46,13 @@ type Progress struct {
 //
 // A certificate or CRL that the map cannot use is counted and skipped. A file that cannot
 // be read is an error, and is found before anything is written. After a later error,
-// such as the end of ctx, the map keeps what the Counts say; importing again is safe.
+// such as the end of ctx, the map keeps what the counts say; importing again is safe.
 //
 // progress may be nil. It is called after each batch, from the caller's goroutine.
-func (s *Server) Import(ctx context.Context, paths []string, progress func(Progress)) (Counts, error) {
+func (s *Server) Import(ctx context.Context, paths []string, progress func(ImportProgress)) (ImportCounts, error) {
 	in, err := survey(ctx, paths)
 	if err != nil {
-		return Counts{}, err
+		return ImportCounts{}, err
 	}
 	defer in.plan.Close()
 	return s.ingest(ctx, in, progress)
@@ -60,16 +60,16 @@ func (s *Server) Import(ctx context.Context, paths []string, progress func(Progr
 
 // Import is Open, Server.Import and Close, except that it reads the files first. So
 // if one cannot be read, no map is made and none takes on config's roots or names.
-func Import(ctx context.Context, config Config, paths []string, progress func(Progress)) (Counts, error) {
+func Import(ctx context.Context, config Config, paths []string, progress func(ImportProgress)) (ImportCounts, error) {
 	in, err := survey(ctx, paths)
 	if err != nil {
-		return Counts{}, err
+		return ImportCounts{}, err
 	}
 	defer in.plan.Close()
 	config.loading = true
 	s, err := Open(config)
 	if err != nil {
-		return Counts{}, err
+		return ImportCounts{}, err
 	}
 	counts, err := s.ingest(ctx, in, progress)
 	return counts, errors.Join(err, s.Close())

@@ -45,11 +45,11 @@ func TestImport(t *testing.T) {
 		"notes.txt":     []byte("renew in May\n"),
 	})
 	s := start(t, newConfig(t))
-	var last mapserverd.Progress
-	counts, err := s.Import(t.Context(), []string{dir}, func(p mapserverd.Progress) { last = p })
+	var last mapserverd.ImportProgress
+	counts, err := s.Import(t.Context(), []string{dir}, func(p mapserverd.ImportProgress) { last = p })
 	check(t, err)
-	want := mapserverd.Counts{Added: 3, Duplicate: 1, Skipped: map[string]int{"malformed entry": 1, "outside the map's names": 1}, CRLs: mapserverd.CRLCounts{Added: 1}, Listed: 1, OtherFiles: 1}
-	if !reflect.DeepEqual(counts, want) || !reflect.DeepEqual(last.Counts, want) || last.Done == 0 || last.Done > last.Total {
+	want := mapserverd.ImportCounts{Added: 3, Duplicate: 1, Skipped: map[string]int{"malformed entry": 1, "outside the map's names": 1}, CRLs: mapserverd.CRLCounts{Added: 1}, Listed: 1, OtherFiles: 1}
+	if !reflect.DeepEqual(counts, want) || !reflect.DeepEqual(last.ImportCounts, want) || last.Done == 0 || last.Done > last.Total {
 		t.Errorf("the counts are %+v, and the last progress %+v", counts, last)
 	}
 	if apex := s.lookup("example.com"); !apex.Has(precert.ID()) || !apex.Has(future.ID()) || !s.lookup("bare.example.com").Has(bare.ID()) {
@@ -102,14 +102,14 @@ func TestImportCutShort(t *testing.T) {
 	config.SetBatchWeight(40 << 10)
 
 	s := start(t, config)
-	first, err := s.Import(t.Context(), paths, func(mapserverd.Progress) { check(t, s.Close()) })
+	first, err := s.Import(t.Context(), paths, func(mapserverd.ImportProgress) { check(t, s.Close()) })
 	if !errors.Is(err, mapserverd.ErrClosed) || first.Added == 0 {
 		t.Fatalf("closed: %+v, %v", first, err)
 	}
 	s = start(t, config)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	second, err := s.Import(ctx, paths, func(mapserverd.Progress) { cancel() })
+	second, err := s.Import(ctx, paths, func(mapserverd.ImportProgress) { cancel() })
 	have := len(s.lookup(name).Certificates)
 	if !errors.Is(err, context.Canceled) || second.Duplicate != first.Added || have != first.Added+second.Added {
 		t.Fatalf("cancelled: %+v, %v, and the map has %d", second, err, have)

@@ -18,7 +18,7 @@ type CRLCounts struct {
 }
 
 // TotalSkipped adds up Skipped.
-func (c CRLCounts) TotalSkipped() int { return Counts{Skipped: c.Skipped}.TotalSkipped() }
+func (c CRLCounts) TotalSkipped() int { return ImportCounts{Skipped: c.Skipped}.TotalSkipped() }
 
 // Total is the number of CRLs in the input.
 func (c CRLCounts) Total() int { return c.Added + c.Duplicate + c.Waiting + c.TotalSkipped() }
@@ -33,7 +33,7 @@ type placedCRL struct {
 
 // ingestCRLs follows the certificates, so that each CRL meets all of them whatever
 // the order of the files. It calls report after each batch.
-func (s *Server) ingestCRLs(ctx context.Context, plan *source.Plan, counts *Counts, report func()) error {
+func (s *Server) ingestCRLs(ctx context.Context, plan *source.Plan, counts *ImportCounts, report func()) error {
 	var lists []placedCRL
 	weight := 0
 	flush := func() error {
@@ -65,7 +65,7 @@ func (s *Server) ingestCRLs(ctx context.Context, plan *source.Plan, counts *Coun
 }
 
 // writeCRLs commits a batch, and only then counts it.
-func (s *Server) writeCRLs(lists []placedCRL, counts *Counts) error {
+func (s *Server) writeCRLs(lists []placedCRL, counts *ImportCounts) error {
 	if len(lists) == 0 {
 		return nil
 	}

@@ -11,22 +11,20 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 
 	"github.com/gofrs/flock"
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
 
-// The key file has a line with keyHeader, the version and perhaps inUse. A line with a
+// The key file has keyFormat's line, and perhaps inUse at its end. A line with a
 // signed-note signer key follows, and during a rotation one with the next key.
-const (
-	keyFile    = "key"
-	keyHeader  = "fpki map signing key, version "
-	keyVersion = 1
-)
+const keyFile = "key"
+
+var keyFormat = format.Format{Name: "map signing key", Version: 1}
 
 // A signingKey is the content of a key file.
 type signingKey struct {
@@ -62,19 +60,9 @@ func (k *signingKey) verifiers() (verifiers []string) {
 	return verifiers
 }
 
-// Key returns the verifier key of the map in dir, and makes the folder and the key
-// if there is no map yet. It works while another process has the map open. Of two keys
-// it returns the newer.
-func Key(dir string) (string, error) {
-	key, err := loadKey(dir)
-	if err != nil {
-		return "", err
-	}
-	return key.newest(), nil
-}
-
-// Keys is Key, but during a rotation returns the old key and the new.
-func Keys(dir string) ([]string, error) {
+// VerifierKeys is Server.VerifierKeys for the map in dir, and makes the folder and the
+// key if there is no map yet. It works while another process has the map open.
+func VerifierKeys(dir string) ([]string, error) {
 	key, err := loadKey(dir)
 	if err != nil {
 		return nil, err
@@ -82,9 +70,11 @@ func Keys(dir string) ([]string, error) {
 	return key.verifiers(), nil
 }
 
+var errNoFolder = errors.New("a map needs a folder")
+
 func loadKey(dir string) (*signingKey, error) {
 	if dir == "" {
-		return nil, errors.New("a map needs a folder")
+		return nil, errNoFolder
 	}
 	if err := checkRestored(dir); err != nil {
 		return nil, err
@@ -142,7 +132,7 @@ func writeNewKey(dir string) error {
 	if err != nil {
 		return err
 	}
-	if err := atomicfile.Write(filepath.Join(dir, keyFile), fmt.Appendf(nil, "%s%d\n%s\n", keyHeader, keyVersion, private), 0o600); err != nil {
+	if err := atomicfile.Write(filepath.Join(dir, keyFile), fmt.Appendf(nil, "%s\n%s\n", keyFormat.Line(), private), 0o600); err != nil {
 		return err
 	}
 	// The folder may be new too. Its parent need not be readable, so this may fail.
@@ -153,16 +143,13 @@ func writeNewKey(dir string) error {
 // parseKey quotes nothing of the file in its errors, as that is a secret.
 func parseKey(data []byte) (*signingKey, error) {
 	header, private, _ := strings.Cut(string(bytes.TrimPrefix(data, []byte("\ufeff"))), "\n")
-	header, used := strings.CutSuffix(strings.TrimSpace(header), inUse)
-	number, ok := strings.CutPrefix(header, keyHeader)
-	version, err := strconv.Atoi(number)
-	switch {
-	case !ok || err != nil:
-		return nil, errors.New("this is not a map's signing key")
-	case version != keyVersion:
-		return nil, fmt.Errorf("the key file has version %d, and this program reads version %d", version, keyVersion)
+	state, err := keyFormat.Cut(strings.TrimSpace(header))
+	if err != nil {
+		return nil, err
+	} else if state != "" && state != inUse {
+		return nil, errKeyDamaged
 	}
-	key := &signingKey{used: used}
+	key := &signingKey{used: state == inUse}
 	for line := range strings.FieldsSeq(private) {
 		pair, err := parsePair(line)
 		if err != nil {

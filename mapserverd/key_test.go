@@ -15,13 +15,18 @@ import (
 	"github.com/fpki-go/fpki/mapserverd"
 )
 
+func onlyKey(dir string) (string, error) {
+	keys, err := mapserverd.VerifierKeys(dir)
+	return strings.Join(keys, " "), err
+}
+
 func TestConcurrentFirstUseMakesOneKey(t *testing.T) {
 	config := newConfig(t)
 	config.Dir = filepath.Join(config.Dir, "not", "there")
 	var wg sync.WaitGroup
 	keys, errs := make([]string, 8), make([]error, 8)
 	for i := range keys {
-		wg.Go(func() { keys[i], errs[i] = mapserverd.Key(config.Dir) })
+		wg.Go(func() { keys[i], errs[i] = onlyKey(config.Dir) })
 	}
 	s := start(t, config)
 	wg.Wait()
@@ -60,10 +65,10 @@ func TestUnusableKeyIsLeftAlone(t *testing.T) {
 	check(t, err)
 	secret := string(good[len(good)-30 : len(good)-10])
 	for want, data := range map[string][]byte{
-		"has version 2": bytes.Replace(good, []byte("version 1"), []byte("version 2"), 1),
-		"damaged":       good[:len(good)-5],
-		"this is not":   {},
-		"not a map's":   good[bytes.IndexByte(good, '\n')+1:],
+		"has version 2":  bytes.Replace(good, []byte("version 1"), []byte("version 2"), 1),
+		"damaged":        good[:len(good)-5],
+		"it is no fpki":  {},
+		"does not begin": good[bytes.IndexByte(good, '\n')+1:],
 	} {
 		check(t, os.WriteFile(path, data, 0o600))
 		if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
@@ -75,7 +80,7 @@ func TestUnusableKeyIsLeftAlone(t *testing.T) {
 	}
 
 	check(t, os.Remove(path))
-	if _, err := mapserverd.Key(config.Dir); err == nil || !strings.Contains(err.Error(), "no signing key") {
+	if _, err := onlyKey(config.Dir); err == nil || !strings.Contains(err.Error(), "no signing key") {
 		t.Errorf("with the key lost: %v", err)
 	}
 	check(t, os.WriteFile(path, bytes.ReplaceAll(good, []byte("\n"), []byte("\r\n")), 0o600))
@@ -84,7 +89,7 @@ func TestUnusableKeyIsLeftAlone(t *testing.T) {
 
 func FuzzParseKey(f *testing.F) {
 	dir := f.TempDir()
-	_, err := mapserverd.Key(dir)
+	_, err := onlyKey(dir)
 	check(f, err)
 	good, err := os.ReadFile(filepath.Join(dir, "key"))
 	check(f, err)

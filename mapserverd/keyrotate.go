@@ -9,9 +9,7 @@ import (
 
 var errNoNextKey = errors.New("the map has only one key, so there is none to retire")
 
-// NewKey makes the map's next signing key. Heads and checkpoints carry a signature from
-// both keys until RetireKey. If there is a next key already, it stays.
-func (s *Server) NewKey() error {
+func (s *Server) newKey() error {
 	s.keyChange.Lock()
 	defer s.keyChange.Unlock()
 	key := s.key.Load()
@@ -30,9 +28,7 @@ func (s *Server) NewKey() error {
 	return s.replaceKey(&signingKey{pairs: []keyPair{key.pairs[0], next}, used: true})
 }
 
-// RetireKey deletes the older of two signing keys. A client that lists only that one
-// gets no answer from then on.
-func (s *Server) RetireKey() error {
+func (s *Server) retireKey() error {
 	s.keyChange.Lock()
 	defer s.keyChange.Unlock()
 	key := s.key.Load()
@@ -59,7 +55,3 @@ func (s *Server) signWith(key *signingKey) error {
 	s.key.Store(key)
 	return s.engine.SetSigners(key.signers())
 }
-
-// VerifierKeys returns the keys that sign the map's heads: one, or between NewKey and
-// RetireKey the old and the new.
-func (s *Server) VerifierKeys() []string { return s.key.Load().verifiers() }

@@ -73,7 +73,7 @@ func (k *signingKey) rewrite(dir string) error {
 	if err != nil {
 		return err
 	}
-	data := fmt.Appendf(nil, "%s%d%s\n", keyHeader, keyVersion, inUse)
+	data := fmt.Appendf(nil, "%s%s\n", keyFormat.Line(), inUse)
 	for _, p := range k.pairs {
 		data = fmt.Appendf(data, "%s\n", p.private)
 	}

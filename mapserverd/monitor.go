@@ -30,7 +30,7 @@ func (s *Server) metricsState() metrics.State {
 			Failing: l.Err != nil, Stopped: l.Stopped, Filed: l.Filed, Skipped: l.Skipped,
 		})
 	}
-	for _, w := range s.Witnesses() {
+	for _, w := range status.Witnesses {
 		state.Witnesses = append(state.Witnesses, metrics.Witness{Name: w.Name, Revision: w.Revision, Failing: w.Err != nil})
 	}
 	return state

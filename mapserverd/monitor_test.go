@@ -107,13 +107,17 @@ func TestFollowCRLs(t *testing.T) {
 	cert := issuer.Issue(spec)
 	list.Store(new(issuer.CRL(time.Now().Add(-time.Hour), cert)))
 	listed := func(s *running, c *testca.Cert) func() bool {
-		return func() bool { _, err := s.CRL(c.ID()); return err == nil }
+		return func() bool { return s.lookup("example.com").Certificates[c.ID()].Listed }
 	}
 
 	// It is discovered as it is added, and loopback is not allowed.
 	config := newConfig(t)
+	config.CRLs.URLs = []string{"ldap://crl.example/a"}
+	if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), "not an http") {
+		t.Fatalf("a URL of another kind: %v", err)
+	}
+	config.CRLs = mapserverd.CRLConfig{Discover: true}
 	s := start(t, config)
-	check(t, s.FollowCRLs(mapserverd.CRLConfig{Discover: true}))
 	check(t, s.Add(t.Context(), cert.DER()))
 	s.awaitMetric(`crl_fetches_total{result="blocked"} 1`)
 	if listed(s, cert)() {
@@ -121,8 +125,8 @@ func TestFollowCRLs(t *testing.T) {
 	}
 	check(t, s.Close())
 
+	config.CRLs.Allow, config.CRLs.Period = loopback, 10*time.Millisecond
 	s = start(t, config)
-	check(t, s.FollowCRLs(mapserverd.CRLConfig{Discover: true, Allow: loopback, Period: 10 * time.Millisecond}))
 	s.await("CRL entry after a restart", listed(s, cert))
 
 	other := root.Intermediate("Other", testca.Options{})

@@ -3,8 +3,6 @@ package mapserverd
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
 	"path/filepath"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
@@ -28,8 +26,8 @@ func Move(ctx context.Context, config Config, to string) (revision uint64, err e
 	if err != nil {
 		return 0, err
 	}
-	if _, err := os.Stat(filepath.Join(config.Dir, storeFolder)); err != nil && config.Store == "" {
-		return 0, fmt.Errorf("cannot find a map in %s: %w", config.Dir, err)
+	if err := findMap(config.Dir); err != nil && config.Store == "" {
+		return 0, err
 	}
 	var stores [2]kv.Store
 	for i, url := range [2]string{config.Store, to} {

@@ -1,10 +1,8 @@
 package mapserverd
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -35,9 +33,6 @@ type Node struct {
 	following sync.Mutex
 	followed  int64                 // the commit that front shows; guarded by following
 	cutOff    atomic.Pointer[error] // why the last poll failed
-
-	mu   sync.Mutex // held while a term is set up
-	crls *CRLConfig
 }
 
 // OpenNode serves the map in config.Store with the key in config.Dir, as its writer if it
@@ -56,8 +51,7 @@ func OpenFront(ctx context.Context, config Config) (*Node, error) {
 }
 
 func openNode(ctx context.Context, config Config, key *signingKey) (_ *Node, err error) {
-	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	if _, err := witnessClients(config.Witnesses); err != nil { // a standby would find out too late
+	if _, err := config.prepare(); err != nil { // a standby would find out too late
 		return nil, err
 	}
 	n := &Node{config: config, tasks: tasks.New()}
@@ -164,9 +158,6 @@ func pause(ctx context.Context, d time.Duration) bool {
 	}
 }
 
-// Writing reports whether the node is the map's writer at this moment.
-func (n *Node) Writing() bool { return n.writer.Load() != nil }
-
 // current returns the Server that knows most.
 func (n *Node) current() *Server {
 	if t := n.writer.Load(); t != nil {
@@ -175,11 +166,8 @@ func (n *Node) current() *Server {
 	return n.front
 }
 
-// Status is Server.Status. Only the writer knows how the logs are doing.
+// Status is Server.Status. Only the writer knows how the logs and witnesses are doing.
 func (n *Node) Status() Status { return n.current().Status() }
-
-// Origin is Server.Origin.
-func (n *Node) Origin() string { return n.front.Origin() }
 
 // VerifierKeys is Server.VerifierKeys. A front end has none.
 func (n *Node) VerifierKeys() []string { return n.current().VerifierKeys() }

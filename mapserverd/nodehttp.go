@@ -57,7 +57,7 @@ func (n *Node) mountProbes(mux *http.ServeMux) {
 		"GET /healthz": func() error { return errors.Join(n.checkFollowing(), n.current().checkHealth()) },
 		"GET /readyz":  func() error { return errors.Join(n.checkFollowing(), n.front.checkReady()) },
 		"GET /writerz": func() error {
-			if !n.Writing() {
+			if n.writer.Load() == nil {
 				return errNotWriter
 			}
 			return nil

@@ -58,11 +58,6 @@ func (t *term) close() error {
 
 func (n *Node) begin(t *term) {
 	n.catchUp()
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.crls != nil {
-		_ = t.server.FollowCRLs(*n.crls) // they have been checked, and it is open
-	}
 	n.writer.Store(t)
 	n.config.Logger.Info("this is the writer", "revision", t.server.Status().Revision)
 }
@@ -76,9 +71,7 @@ func (n *Node) standBy(ctx context.Context, t *term) {
 			case <-t.store.Done():
 				n.config.Logger.Warn("this is no longer the writer", "cause", t.store.Err())
 			}
-			n.mu.Lock()
 			n.writer.Store(nil)
-			n.mu.Unlock()
 			n.front.key.Store(t.server.key.Load())
 			if err := t.close(); err != nil {
 				n.config.Logger.Error("cannot close the writer", "cause", err)
@@ -101,18 +94,4 @@ func (n *Node) standBy(ctx context.Context, t *term) {
 			pause(ctx, refusedPause)
 		}
 	}
-}
-
-// FollowCRLs is Server.FollowCRLs, for whenever the node is the writer.
-func (n *Node) FollowCRLs(config CRLConfig) error {
-	if err := config.Check(); err != nil {
-		return err
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.crls = &config
-	if t := n.writer.Load(); t != nil {
-		return t.server.FollowCRLs(config)
-	}
-	return nil
 }

@@ -187,7 +187,7 @@ func (o *ordeal) finish() {
 			}
 		}
 		stop()
-		v, err := mapserverd.Verify(o.t.Context(), config.Dir, "")
+		v, err := mapserverd.Verify(o.t.Context(), config, "")
 		check(o.t, err)
 		roots = append(roots, v)
 	}

@@ -30,15 +30,22 @@ type Restored struct {
 	Signed      time.Time // when that was signed; what came later is not in the map
 }
 
-// Restore makes a map from a backup, in a folder that is empty or not there yet. After
-// an error there is no map in it.
+// Restore makes a map from a backup in config.Dir, which is empty or not there yet. After
+// an error there is no map in it. The map's settings are those of the backup.
 //
 // The map gets a new key, since the old one may have signed revisions after the backup.
-func Restore(ctx context.Context, dir string, backup io.Reader) (restored Restored, err error) {
-	if dir == "" {
-		return restored, errors.New("a map needs a folder")
+func Restore(ctx context.Context, config Config, backup io.Reader) (restored Restored, err error) {
+	dir := config.Dir
+	switch {
+	case dir == "":
+		return restored, errNoFolder
+	case config.Store != "":
+		return restored, errors.New("a backup is restored into a folder: move the map to PostgreSQL from there")
 	}
 	if err := checkEmpty(dir); err != nil { // before the lock's file is made in it
+		return restored, err
+	}
+	if backup, err = kv.CheckDump(backup); err != nil {
 		return restored, err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
@@ -61,7 +68,7 @@ func Restore(ctx context.Context, dir string, backup io.Reader) (restored Restor
 	if err := errors.Join(os.WriteFile(marker, nil, 0o600), atomicfile.SyncDir(dir), empty()); err != nil {
 		return restored, err
 	}
-	if restored, err = restoreInto(ctx, dir, backup); err != nil {
+	if restored, err = restoreInto(ctx, config, backup); err != nil {
 		if left := empty(); left != nil {
 			return Restored{}, errors.Join(err, left)
 		}
@@ -95,9 +102,10 @@ func checkRestored(dir string) error {
 	return nil
 }
 
-func restoreInto(ctx context.Context, dir string, backup io.Reader) (r Restored, err error) {
+func restoreInto(ctx context.Context, config Config, backup io.Reader) (r Restored, err error) {
+	dir := config.Dir
 	path := filepath.Join(dir, storeFolder)
-	store, err := kv.Open(path, kv.Options{CacheSize: toolCacheSize})
+	store, err := kv.Open(path, config.toolOptions())
 	if err != nil {
 		return r, err
 	}
@@ -112,7 +120,7 @@ func restoreInto(ctx context.Context, dir string, backup io.Reader) (r Restored,
 		return r, err
 	}
 	// A head under the new key ties the store to it, so the old key cannot be put back.
-	last, err := engine.Rekey(path, engine.Options{Signers: key.signers(), CacheSize: toolCacheSize})
+	last, err := engine.Rekey(path, engine.Options{Signers: key.signers(), CacheSize: config.toolOptions().CacheSize, Logger: config.Logger})
 	if err != nil {
 		return r, err
 	}

@@ -60,7 +60,7 @@ func TestNewSaltUnderLookupsAndChanges(t *testing.T) {
 			t.Errorf("%s is lost", c.Leaf.DNSNames[0])
 		}
 	}
-	_, err := mapserverd.Verify(t.Context(), config.Dir, "")
+	_, err := mapserverd.Verify(t.Context(), config, "")
 	check(t, err)
 }
 
@@ -82,10 +82,10 @@ func TestNewSaltOnAFailingDisk(t *testing.T) {
 			check(t, s.Add(t.Context(), cert.DER()))
 		}
 		countdown.Store(int64(failures) + 1)
-		done = s.NewSalt(t.Context()) == nil
+		done = s.Rotate(t.Context(), mapserverd.NewSalt) == nil
 		countdown.Store(0)
 		_ = s.Close() // it may tell of the fault
-		if v, err := mapserverd.Verify(t.Context(), config.Dir, ""); err != nil || v.Certificates != 1 {
+		if v, err := mapserverd.Verify(t.Context(), config, ""); err != nil || v.Certificates != 1 {
 			t.Fatalf("after sync %d has failed: %+v, %v", failures+1, v, err)
 		}
 	}
@@ -111,7 +111,7 @@ func TestKeyRotationSurvivesRestarts(t *testing.T) {
 	check(t, s.Close())
 
 	check(t, mapserverd.Rotate(t.Context(), config, mapserverd.NewKey))
-	if keys, err := mapserverd.Keys(config.Dir); err != nil || len(keys) != 2 || keys[0] != old || !slices.Equal(keys, both) {
+	if keys, err := mapserverd.VerifierKeys(config.Dir); err != nil || len(keys) != 2 || keys[0] != old || !slices.Equal(keys, both) {
 		t.Fatalf("the keys are %q, want %q: %v", keys, both, err)
 	}
 	bothFile, err := os.ReadFile(path)
@@ -125,7 +125,7 @@ func TestKeyRotationSurvivesRestarts(t *testing.T) {
 		t.Errorf("the keys are %q", s.VerifierKeys())
 	}
 	check(t, s.Close())
-	_, err = mapserverd.Verify(t.Context(), config.Dir, "")
+	_, err = mapserverd.Verify(t.Context(), config, "")
 	check(t, err)
 
 	check(t, os.WriteFile(path, oldFile, 0o600))

@@ -42,11 +42,11 @@ func TestRotationsRaiseNoAlarm(t *testing.T) {
 		expectCleanAudit(t, auditOnce(t, steady, url, keys...), s)
 	}
 	then(nil, old)
-	then(s.NewSalt(t.Context()), old)
-	then(s.NewKey(), old)
+	then(s.Rotate(t.Context(), mapserverd.NewSalt), old)
+	then(s.Rotate(t.Context(), mapserverd.NewKey), old)
 	next := s.VerifierKey()
-	then(s.RetireKey(), old, next)
-	then(s.NewSalt(t.Context()), next)
+	then(s.Rotate(t.Context(), mapserverd.RetireKey), old, next)
+	then(s.Rotate(t.Context(), mapserverd.NewSalt), next)
 
 	expectCleanAudit(t, auditOnce(t, late, url, old, next), s) // all of it in one round
 	// One that never had the old key starts from a snapshot, and says so.

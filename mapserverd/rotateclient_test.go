@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -77,10 +78,10 @@ func TestClientsCarryOnThroughRotations(t *testing.T) {
 	stale.carriesOn("a.example.com")
 	moving.carriesOn("a.example.com")
 
-	check(t, s.NewSalt(t.Context()))
+	check(t, s.Rotate(t.Context(), mapserverd.NewSalt))
 	stale.carriesOn("b.example.com")
 
-	check(t, s.NewKey())
+	check(t, s.Rotate(t.Context(), mapserverd.NewKey))
 	next := s.VerifierKey()
 	early := newApp(t, w, next)
 	moving.trust(next, old)
@@ -88,7 +89,7 @@ func TestClientsCarryOnThroughRotations(t *testing.T) {
 		a.carriesOn("c.example.com")
 	}
 
-	check(t, s.RetireKey())
+	check(t, s.Rotate(t.Context(), mapserverd.RetireKey))
 	moving.carriesOn("d.example.com")
 	early.carriesOn("d.example.com")
 	moving.trust(next)

@@ -40,7 +40,7 @@ func (s *Server) answerRotation(ctx context.Context, conn net.Conn) {
 		cancel()
 	})
 	reply := rotated
-	if err := s.rotate(ctx, Rotation(request)); err != nil {
+	if err := s.Rotate(ctx, Rotation(request)); err != nil {
 		s.config.Logger.Warn("a rotation has failed", "what", request, "cause", err)
 		reply = strings.ReplaceAll(err.Error(), "\n", "; ")
 	}

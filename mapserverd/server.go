@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/tasks"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/follow"
@@ -51,11 +51,7 @@ type Server struct {
 // Open opens a map, or makes it, and signs a fresh head. From then until Close it
 // signs one with each change, and each minute without one.
 func Open(config Config) (*Server, error) {
-	if config.Interval != 0 && config.Interval < time.Millisecond {
-		return nil, fmt.Errorf("the interval is %v, and the least is 1ms", config.Interval)
-	}
-	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	witnesses, err := witnessClients(config.Witnesses)
+	witnesses, err := config.prepare()
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +71,7 @@ func Open(config Config) (*Server, error) {
 	}
 	e, err := openEngine(config, engine.Options{
 		Signers: key.signers(), Continues: key.continues, Now: config.Now,
-		Roots: config.Roots, Names: config.Names, Shard: config.Shard, Interval: config.Interval, Logs: plan.logs, From: plan.from,
+		Roots: config.Roots, Names: config.Names, Shard: wire.Shard(config.Shard), Interval: config.Interval, Logs: plan.logs, From: plan.from,
 		FromOnce:    config.Logs.From.kind == fromNow,
 		KeepChanges: config.KeepChanges,
 		CacheSize:   config.CacheSize, Loading: config.loading, Logger: config.Logger, Intercept: config.intercept,
@@ -97,6 +93,7 @@ func Open(config Config) (*Server, error) {
 	s.startWriter(cmp.Or(config.idle, time.Minute))
 	s.startWitnesses(witnesses)
 	s.startLogs(plan)
+	s.startCRLs()
 	s.startPruning(cmp.Or(config.pruneEvery, pruneEvery))
 	if err := errors.Join(s.serveSocket(backupSocket, s.sendBackup), s.serveSocket(rotateSocket, s.answerRotation)); err != nil {
 		config.Logger.Warn("there can be no backup or rotation while the map is open", "cause", err)
@@ -112,28 +109,9 @@ func (s *Server) newAdmitter() *admit.Admitter {
 // package lists it. Of two, it is the newer.
 func (s *Server) VerifierKey() string { return s.key.Load().newest() }
 
-// A Status describes a map at one moment.
-type Status struct {
-	Revision uint64    // of the latest head
-	Signed   time.Time // when that was signed, by the map's clock
-	Names    []string  // as in Config
-	Shard    Shard     // zero for the whole
-	CAs      int       // the number of supported CA keys
-
-	Complete time.Time   // the latest head's complete-through time; zero until the logs are caught up with
-	Logs     []LogStatus // the logs in the charter
-}
-
-// Status describes the map as it is now.
-func (s *Server) Status() Status {
-	head, charter := s.engine.Head(), s.engine.ParsedCharter()
-	status := Status{Revision: head.Revision, Signed: head.Time, Complete: head.Complete, Shard: charter.Shard, CAs: len(charter.CAs), Logs: s.logStatus()}
-	if charter.Public {
-		status.Names = []string{"*"}
-	}
-	status.Names = append(status.Names, charter.Names...)
-	return status
-}
+// VerifierKeys returns the keys that sign the map's heads: one, or between NewKey and
+// RetireKey the old and the new.
+func (s *Server) VerifierKeys() []string { return s.key.Load().verifiers() }
 
 // Close stops the map's DNS servers, waits for the commit and the lookups that are
 // under way, and releases the folder. The Handler answers 503 from then on.

@@ -3,8 +3,8 @@ package mapserverd
 import "github.com/fpki-go/fpki/internal/wire"
 
 // A Shard is the Index-th of Count even parts of the names, counting from 1. A name
-// falls in one by the hash of its last two labels.
-type Shard = wire.Shard
+// falls in one by the hash of its last two labels. Count is at most 1,024.
+type Shard struct{ Index, Count int }
 
-// ParseShard reads a shard that is written as "2/4".
-func ParseShard(text string) (Shard, error) { return wire.ParseShard(text) }
+// String returns a shard as "2/4", and the zero Shard as "1/1".
+func (s Shard) String() string { return wire.Shard(s).String() }

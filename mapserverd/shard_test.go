@@ -18,12 +18,12 @@ import (
 
 func TestShardIsKeptAndWidened(t *testing.T) {
 	low, high := mapserverd.Shard{Index: 1, Count: 2}, mapserverd.Shard{Index: 2, Count: 2}
-	in, out := "www."+low.Range().Example("com"), "www."+high.Range().Example("com")
+	in, out := "www."+wire.Shard(low).Range().Example("com"), "www."+wire.Shard(high).Range().Example("com")
 	config, both := newConfig(t), issue(in, out)
 	config.Names, config.Shard = []string{"com"}, low
 	m := start(t, config)
 	check(t, m.Add(t.Context(), both.DER()))
-	for _, name := range []string{out, low.Range().Example("org")} {
+	for _, name := range []string{out, wire.Shard(low).Range().Example("org")} {
 		if err := m.Add(t.Context(), issue(name).DER()); err == nil {
 			t.Errorf("%s is filed", name)
 		}
@@ -37,7 +37,7 @@ func TestShardIsKeptAndWidened(t *testing.T) {
 		}
 		for _, name := range []string{in, out} {
 			contents, err := m.client.Lookup(name)
-			if held := step.want.Holds(name); held && (err != nil || !contents.Has(both.ID())) || !held && !errors.Is(err, route.ErrOutside) {
+			if held := wire.Shard(step.want).Holds(name); held && (err != nil || !contents.Has(both.ID())) || !held && !errors.Is(err, route.ErrOutside) {
 				t.Errorf("shard %v on %s: %+v, %v", step.want, name, contents, err)
 			}
 		}
@@ -59,7 +59,7 @@ func TestShardThatCannotBe(t *testing.T) {
 // A narrowed shard holds names that it no longer answers for, and certificates for both kinds.
 func TestNarrowedShardListsPrunesAndVerifies(t *testing.T) {
 	low, high := mapserverd.Shard{Index: 1, Count: 2}, mapserverd.Shard{Index: 2, Count: 2}
-	in, out := low.Range().Example("com"), high.Range().Example("com")
+	in, out := wire.Shard(low).Range().Example("com"), wire.Shard(high).Range().Example("com")
 	config, live, then := newConfig(t), issue("www."+in, "www."+out), time.Now().AddDate(0, 0, -30)
 	config.Names = []string{"com"}
 	m := start(t, config)
@@ -75,7 +75,7 @@ func TestNarrowedShardListsPrunesAndVerifies(t *testing.T) {
 	check(t, m.Close())
 	verify := func(certificates int) {
 		t.Helper()
-		v, err := mapserverd.Verify(t.Context(), config.Dir, "")
+		v, err := mapserverd.Verify(t.Context(), config, "")
 		if err != nil || v.Certificates != certificates {
 			t.Fatalf("%+v, %v; want %d certificates", v, err, certificates)
 		}

@@ -23,18 +23,8 @@ import (
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
-func TestStandbyTakesOverLogsAndDNS(t *testing.T) {
-	t.Parallel()
-	server, log, config := testenv.StartPostgres(t), ctlogtest.New(t, ctlogtest.Options{}), newConfig(t)
+func testStandbyTakesOverLogsAndDNS(t *testing.T, server *testenv.Postgres) {
+	log, config := ctlogtest.New(t, ctlogtest.Options{}), newConfig(t)
 	config.Store = testenv.PostgresURL(server)
 	config.Logs = mapserverd.LogsConfig{List: filepath.Join(t.TempDir(), "list.json"), From: mapserverd.FromStart(), Poll: 10 * time.Millisecond}
 	check(t, os.WriteFile(config.Logs.List, ctlogtest.List(log), 0o600))
@@ -71,7 +61,7 @@ func TestStandbyTakesOverLogsAndDNS(t *testing.T) {
 	early, late := []*testca.Cert{issue("example.com"), issue("example.com"), issue("example.com")}, []*testca.Cert{issue("example.com"), issue("example.com")}
 	log.Add(early...)
 	awaitAll(early)
-	if !writer.Writing() || standby.Writing() {
+	if !writer.Status().Writer || standby.Status().Writer {
 		t.Fatal("the first node is not the one writer")
 	}
 
@@ -83,7 +73,7 @@ func TestStandbyTakesOverLogsAndDNS(t *testing.T) {
 	check(t, writer.Close())
 	log.Heal()
 	awaitAll(slices.Concat(early, late))
-	eventually(t, "the standby to count the entries", func() bool { return standby.Writing() && standby.Status().Logs[0].Filed > 0 })
+	eventually(t, "the standby to count the entries", func() bool { return standby.Status().Writer && standby.Status().Logs[0].Filed > 0 })
 	if l := standby.Status().Logs[0]; l.Position != 5 || l.Filed != uint64(len(late)) {
 		t.Errorf("the standby did not go on from the committed position: %+v", l)
 	}

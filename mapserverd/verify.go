@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -23,22 +24,25 @@ type Verified struct {
 	Certificates, Statements, Entries int
 }
 
-// Verify rebuilds the root of the map in dir from its certificates and statements alone,
-// and compares it with the signed head. It also reads all the stored trees and lists
-// against that root. Any difference is an ErrMismatch.
+// Verify rebuilds the root of the map in config.Dir from its certificates and statements
+// alone, and compares it with the signed head. It also reads all the stored trees and lists
+// against that root. Any difference is an ErrMismatch. It reaches the map as Backup does.
 //
 // Its memory does not grow with the map. Instead it takes about the map's size on disk,
 // in a temporary folder under scratch, and twice that if another process has the map
-// open. An empty scratch means dir.
-func Verify(ctx context.Context, dir, scratch string) (v Verified, err error) {
-	store, err := openToRead(dir)
+// open. An empty scratch means config.Dir.
+func Verify(ctx context.Context, config Config, scratch string) (v Verified, err error) {
+	dir := config.Dir
+	key, err := readKey(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return v, cmp.Or(checkRestored(dir), findMap(dir), err)
+	} else if err != nil {
+		return v, err
+	}
+	store, err := openToRead(config)
 	if err == nil {
 		defer store.Close()
 	} else if !errors.Is(err, ErrLocked) {
-		return v, err
-	}
-	key, err := readKey(dir)
-	if err != nil {
 		return v, err
 	}
 	work, err := os.MkdirTemp(cmp.Or(scratch, dir), "verify-")
@@ -47,7 +51,7 @@ func Verify(ctx context.Context, dir, scratch string) (v Verified, err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(work)) }()
 	if store == nil {
-		if store, err = kv.Open(filepath.Join(work, "copy"), kv.Options{CacheSize: toolCacheSize}); err != nil {
+		if store, err = kv.Open(filepath.Join(work, "copy"), config.toolOptions()); err != nil {
 			return v, err
 		}
 		defer store.Close()
@@ -55,7 +59,7 @@ func Verify(ctx context.Context, dir, scratch string) (v Verified, err error) {
 			return v, err
 		}
 	}
-	rebuilt, err := kv.Open(filepath.Join(work, "rebuilt"), kv.Options{CacheSize: toolCacheSize})
+	rebuilt, err := kv.Open(filepath.Join(work, "rebuilt"), config.toolOptions())
 	if err != nil {
 		return v, err
 	}

@@ -24,18 +24,13 @@ type Witness struct {
 	Key string // its verifier key
 }
 
-// ParseWitness reads URL=KEY.
-func ParseWitness(text string) (Witness, error) {
-	address, key, found := strings.Cut(text, "=")
-	if !found {
-		return Witness{}, fmt.Errorf("%.80q is not URL=KEY", text)
-	}
-	w := Witness{strings.TrimSpace(address), strings.TrimSpace(key)}
+// Check returns what Open would find wrong with the witness.
+func (w Witness) Check() error {
 	_, err := witness.NewClient(w.URL, w.Key)
-	return w, err
+	return err
 }
 
-// WitnessStatus tells how a witness is doing.
+// A WitnessStatus tells how a witness is doing.
 type WitnessStatus struct {
 	Name     string
 	Revision uint64 // the last that it has cosigned since Open, or zero
@@ -64,7 +59,7 @@ func (s *Server) startWitnesses(clients []*witness.Client) {
 		return
 	}
 	s.witnesses = witness.NewPanel(witness.PanelConfig{
-		Clients: clients, Latest: s.latestCheckpoint, Logger: s.config.Logger.With("origin", s.Origin()),
+		Clients: clients, Latest: s.latestCheckpoint, Logger: s.config.Logger.With("origin", s.engine.Origin()),
 		Pace: min(cmp.Or(s.config.Interval, time.Second), time.Second),
 	})
 	s.tasks.Go(s.witnesses.Run)
@@ -103,11 +98,7 @@ func (s *Server) checkpoint(ctx context.Context) ([]byte, error) {
 	return signed, nil
 }
 
-// Origin returns the first line of the map's checkpoints, by which witnesses know it.
-func (s *Server) Origin() string { return s.engine.Origin() }
-
-// Witnesses describes those in the Config.
-func (s *Server) Witnesses() (all []WitnessStatus) {
+func (s *Server) witnessStatus() (all []WitnessStatus) {
 	if s.witnesses != nil {
 		for _, w := range s.witnesses.Status() {
 			all = append(all, WitnessStatus{w.Name, uint64(w.Size), w.Err})

@@ -26,7 +26,7 @@ func bodyAt(h http.Handler, path string) []byte {
 func (r *running) awaitWitness(failing bool) {
 	r.tb.Helper()
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(time.Millisecond) {
-		w := r.Witnesses()[0]
+		w := r.Status().Witnesses[0]
 		if (w.Err != nil) == failing && (failing || w.Revision == r.Status().Revision) {
 			return
 		} else if time.Now().After(deadline) {
@@ -54,7 +54,7 @@ func (r *running) cosigned(w *witnesstest.Witness) history.Checkpoint {
 func startWitnessed(t *testing.T, w *witnesstest.Witness) (*running, mapserverd.Config) {
 	config := newConfig(t)
 	first := start(t, config)
-	w.AddLog(first.Origin(), first.VerifierKey())
+	w.AddLog(first.Status().Origin, first.VerifierKey())
 	check(t, first.Close())
 	config.Interval, config.Witnesses = 5*time.Millisecond, []mapserverd.Witness{{URL: w.URL, Key: w.Key}}
 	s := start(t, config)
@@ -65,7 +65,7 @@ func startWitnessed(t *testing.T, w *witnesstest.Witness) (*running, mapserverd.
 func TestCheckpointsAreCosigned(t *testing.T) {
 	w := witnesstest.Start(t, "witness.test")
 	s, config := startWitnessed(t, w)
-	origin := s.Origin()
+	origin := s.Status().Origin
 	for range 5 { // whether or not the new head's cosignature is there yet
 		check(t, s.Add(t.Context(), issue("www.example.com").DER()))
 		s.cosigned(w)
@@ -85,10 +85,10 @@ func TestCheckpointsAreCosigned(t *testing.T) {
 	w.Resume()
 	s.awaitWitness(false)
 
-	check(t, s.NewKey())
+	check(t, s.Rotate(t.Context(), mapserverd.NewKey))
 	s.awaitWitness(false)
 	w.AddKey(origin, s.VerifierKey())
-	check(t, s.RetireKey())
+	check(t, s.Rotate(t.Context(), mapserverd.RetireKey))
 	check(t, s.Close())
 	s = start(t, config)
 	if c := s.cosigned(w); c.Origin != origin || c.N <= before.N {
@@ -107,7 +107,7 @@ func TestSilentWitnessHoldsUpNoHead(t *testing.T) {
 		<-r.Context().Done()
 	}))
 	defer silent.Close()
-	key, err := mapserverd.Key(t.TempDir()) // any Ed25519 key will do
+	key, err := onlyKey(t.TempDir()) // any Ed25519 key will do
 	check(t, err)
 	config, cert := newConfig(t), issue("www.example.com")
 	config.Witnesses = []mapserverd.Witness{{URL: silent.URL, Key: key}, {URL: silent.URL + "/again", Key: key}}

@@ -48,7 +48,7 @@ or input, 3 a map or a log could not be read to the end, or a part was passed ov
 	flags.DurationVar(&a.config.Timeout, "timeout", audit.DefaultTimeout, "the longest that one round may take")
 	flags.StringVar(&a.listen, "listen", "", "take the heads that Verifiers send, over HTTP at this `ADDR`")
 	flags.StringArrayVar(&a.config.Witnesses, "witness", nil, "require a cosignature by the witness with this verifier `KEY`; may be repeated")
-	flags.IntVar(&a.config.Threshold, "witness-threshold", 0, "require only `N` of the witnesses")
+	flags.IntVar(&a.config.WitnessThreshold, "witness-threshold", 0, "require only `N` of the witnesses")
 	flags.StringSliceVar(&a.networks, "log-networks", nil, "read CT logs in these private `CIDR` ranges too")
 	flags.Uint32Var(&a.stateMB, "max-state", audit.DefaultMaxState>>20, "the most `MB` on disk for one map")
 	flags.Lookup("cache").Usage = "check the heads in the clients' disk cache in this `DIR`"

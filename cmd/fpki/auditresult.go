@@ -48,10 +48,10 @@ func (r *auditResult) print(p *page) {
 	for _, m := range r.Maps {
 		p.line("%s: %s, at revision %d", m.Map, auditOutcome(m), m.Revision)
 		p.indented(func() {
-			p.line("checked %s, %s, %s and %s", count(m.Revisions, "revision"), count(m.Records, "certificate"),
+			p.line("checked %s, %s, %s and %s", count(m.Revisions, "revision"), count(m.Certificates, "certificate"),
 				count(m.LogEntries, "log record"), count(m.Heads, "head"))
-			if m.Waiting > 0 {
-				p.line("waiting for the history to reach %s", count(m.Waiting, "head"))
+			if m.HeadsWaiting > 0 {
+				p.line("waiting for the history to reach %s", count(m.HeadsWaiting, "head"))
 			}
 			for _, f := range m.Findings {
 				p.line("%s in revision %d, found %s", f.Kind, f.Revision, stamp(f.Found))
@@ -64,7 +64,7 @@ func (r *auditResult) print(p *page) {
 					}
 				})
 			}
-			if m.Further > 0 {
+			if m.FurtherFindings > 0 {
 				p.line("further findings of these kinds were not kept")
 			}
 			for _, gap := range m.Gaps {

@@ -30,7 +30,7 @@ by a complete backup. The signing key is not in it.`,
 		if err := cli.Require(cmd, "dir"); err != nil {
 			return err
 		}
-		write := func(w io.Writer) error { return mapserverd.Backup(cmd.Context(), *dir, w) }
+		write := func(w io.Writer) error { return mapserverd.Backup(cmd.Context(), mapserverd.Config{Dir: *dir}, w) }
 		if args[0] == "-" {
 			if cli.TerminalWidth(cmd.OutOrStdout()) > 0 {
 				return cli.Usagef(cmd, "a backup is not text: send it to a file or a pipe")

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd"
 )
 
@@ -62,10 +63,10 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: %w", err)
 		}
 	}
-	var shard mapserverd.Shard
+	var shard wire.Shard
 	if cmd.Flags().Changed("shard") {
 		var err error
-		if shard, err = mapserverd.ParseShard(f.shard); err != nil {
+		if shard, err = wire.ParseShard(f.shard); err != nil {
 			return mapserverd.Config{}, cli.Usagef(cmd, "--shard: %w", err)
 		}
 	}
@@ -74,7 +75,7 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 	}
 	limitMemory(cmd.Context(), int64(f.cacheMB)<<20)
 	return mapserverd.Config{
-		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Shard: shard, Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
+		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Shard: mapserverd.Shard(shard), Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
 		Store: f.store.url, RequireStandby: f.store.requireStandby,
 		Logger: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})),
 	}, nil

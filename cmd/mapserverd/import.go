@@ -60,11 +60,11 @@ is imported.`,
 	return cmd
 }
 
-func allSkipped(c mapserverd.Counts) bool {
+func allSkipped(c mapserverd.ImportCounts) bool {
 	return c.TotalSkipped()+c.CRLs.TotalSkipped() > 0 && c.Added+c.Extended+c.Duplicate == 0 && c.CRLs.Total() == c.CRLs.TotalSkipped()
 }
 
-func printCounts(w io.Writer, c mapserverd.Counts) {
+func printCounts(w io.Writer, c mapserverd.ImportCounts) {
 	fmt.Fprintf(w, "%d added, %d duplicate, %d skipped", c.Added, c.Duplicate+c.Extended, c.TotalSkipped())
 	if l := c.CRLs; l.Total() > 0 {
 		fmt.Fprintf(w, "; CRLs: %d added, %d duplicate, %d waiting, %d skipped", l.Added, l.Duplicate, l.Waiting, l.TotalSkipped())

@@ -25,7 +25,7 @@ While the map signs with two keys, this is the newer.`,
 			if err := cli.Require(cmd, "dir"); err != nil {
 				return err
 			}
-			keys, err := mapserverd.Keys(dir)
+			keys, err := mapserverd.VerifierKeys(dir)
 			if err != nil {
 				return err
 			}

@@ -88,7 +88,7 @@ func TestProgressBar(t *testing.T) {
 	} {
 		var out bytes.Buffer
 		bar := progressBar{to: &out, width: width}
-		bar.show(mapserverd.Progress{Counts: mapserverd.Counts{Added: 7, Skipped: map[string]int{"expired": 2}}, Done: 1, Total: 4})
+		bar.show(mapserverd.ImportProgress{ImportCounts: mapserverd.ImportCounts{Added: 7, Skipped: map[string]int{"expired": 2}}, Done: 1, Total: 4})
 		if out.String() != want {
 			t.Errorf("in %d columns: %q", width, &out)
 		}

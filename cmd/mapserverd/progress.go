@@ -19,7 +19,7 @@ type progressBar struct {
 func (b *progressBar) start() { b.draw("Checking the files...") }
 func (b *progressBar) clear() { b.draw("") }
 
-func (b *progressBar) show(p mapserverd.Progress) {
+func (b *progressBar) show(p mapserverd.ImportProgress) {
 	total := max(p.Total, 1)
 	cells := strings.Repeat("#", int(p.Done*barCells/total))
 	b.draw(fmt.Sprintf("%3d%% [%-*s] %d added, %d skipped", p.Done*100/total, barCells, cells, p.Added, p.TotalSkipped()))

@@ -38,7 +38,7 @@ have signed revisions after the backup, and must never sign them again.`,
 			defer f.Close()
 			in, name = f, args[0]
 		}
-		restored, err := mapserverd.Restore(cmd.Context(), *dir, in)
+		restored, err := mapserverd.Restore(cmd.Context(), mapserverd.Config{Dir: *dir}, in)
 		if errors.Is(err, mapserverd.ErrBadBackup) {
 			return fmt.Errorf("%s: %w", name, err)
 		} else if err != nil {

@@ -49,7 +49,7 @@ func newRotation(r mapserverd.Rotation, name, short, long, done string) *cobra.C
 		}
 		report := done
 		if r != mapserverd.NewSalt {
-			keys, err := mapserverd.Keys(*dir)
+			keys, err := mapserverd.VerifierKeys(*dir)
 			if err != nil {
 				return err
 			}

@@ -50,10 +50,8 @@ type server interface {
 	Handler() http.Handler
 	MonitorHandler() http.Handler
 	ListenDNS(mapserverd.DNSConfig) (*mapserverd.DNSServer, error)
-	FollowCRLs(mapserverd.CRLConfig) error
 	VerifierKeys() []string
 	Status() mapserverd.Status
-	Origin() string
 	Close() error
 }
 

@@ -29,7 +29,7 @@ space, and twice that beside a server.`,
 		if err := cli.Require(cmd, "dir"); err != nil {
 			return err
 		}
-		v, err := mapserverd.Verify(cmd.Context(), *dir, *scratch)
+		v, err := mapserverd.Verify(cmd.Context(), mapserverd.Config{Dir: *dir}, *scratch)
 		if errors.Is(err, mapserverd.ErrMismatch) {
 			return cli.Exit(cli.Refused, fmt.Errorf("%s: %w", *dir, err))
 		} else if err != nil {

@@ -1,5 +1,5 @@
-// Package audit checks that maps keep their promises. Call Open, then Auditor.Round
-// once or again and again. VerifyEvidence checks what a round has written, offline.
+// Package audit checks that maps keep their promises. Call [Open], then [Auditor.Round]
+// once or again and again. [VerifyEvidence] checks what a round has written, offline.
 //
 // An auditor keeps a replica of each map, on disk, and applies each published revision
 // to it. docs/auditing.md lists the findings and the limits.
@@ -27,8 +27,10 @@ import (
 const (
 	DefaultMaxState = 16 << 30
 	DefaultTimeout  = time.Hour
-	DefaultCache    = 64 << 20
 )
+
+// defaultCacheSize is far below a map's, as a replica answers no lookups.
+const defaultCacheSize = 64 << 20
 
 // ErrLocked means that another auditor has the folder open.
 var ErrLocked = errors.New("another auditor is using it")
@@ -39,10 +41,10 @@ type Config struct {
 	Dir string
 	// Maps are audited at their URLs. Those without one are passed over.
 	Maps []*trustpkg.Server
-	// Witnesses are the verifier keys of which Threshold must have cosigned each
-	// checkpoint. A Threshold of zero means all of them.
-	Witnesses []string
-	Threshold int
+	// Witnesses are the verifier keys of which WitnessThreshold must have cosigned each
+	// checkpoint. A threshold of zero means all of them.
+	Witnesses        []string
+	WitnessThreshold int
 	// LogNetworks are where CT logs may be, beside public addresses. A map that is on
 	// loopback may have its logs there too.
 	LogNetworks []netip.Prefix
@@ -50,8 +52,8 @@ type Config struct {
 	Roots *x509.CertPool
 	// MaxState is the most bytes on disk for one map. Zero means DefaultMaxState.
 	MaxState int64
-	// Cache is the bytes of memory that cache one replica. Zero means DefaultCache.
-	Cache int64
+	// CacheSize is the bytes of memory that cache one replica. Zero means 64 MB.
+	CacheSize int64
 	// Timeout ends a round, and the next goes on from there. Zero means DefaultTimeout.
 	Timeout time.Duration
 	// Now is the auditor's clock. Nil means the system's.
@@ -70,17 +72,20 @@ type Auditor struct {
 
 // Open takes the folder, and resumes from what is there. It contacts nobody.
 func Open(config Config) (*Auditor, error) {
-	quorum, err := witness.NewQuorum(config.Witnesses, config.Threshold)
+	quorum, err := witness.NewQuorum(config.Witnesses, config.WitnessThreshold)
 	if err != nil {
 		return nil, err
 	}
-	if config.Dir == "" || config.MaxState < 0 || config.Cache < 0 || config.Timeout < 0 {
+	if config.Dir == "" || config.MaxState < 0 || config.CacheSize < 0 || config.Timeout < 0 {
 		return nil, errors.New("an auditor needs a folder, and limits that are not negative")
 	}
 	config.MaxState, config.Timeout = cmp.Or(config.MaxState, DefaultMaxState), cmp.Or(config.Timeout, DefaultTimeout)
-	config.Cache = cmp.Or(config.Cache, DefaultCache)
+	config.CacheSize = cmp.Or(config.CacheSize, defaultCacheSize)
 	if config.Now == nil {
 		config.Now = time.Now
+	}
+	if _, err := stateFormat.Check(config.Dir); err != nil { // before the lock's file is made
+		return nil, err
 	}
 	if err := os.MkdirAll(config.Dir, 0o700); err != nil {
 		return nil, err
@@ -88,6 +93,9 @@ func Open(config Config) (*Auditor, error) {
 	a := &Auditor{config: config, lock: flock.New(filepath.Join(config.Dir, "lock"))}
 	if locked, err := a.lock.TryLock(); !locked {
 		return nil, fmt.Errorf("cannot open the state in %s: %w", config.Dir, cmp.Or(err, ErrLocked))
+	}
+	if err := stateFormat.Claim(config.Dir); err != nil {
+		return nil, errors.Join(err, a.Close())
 	}
 	for _, server := range config.Maps {
 		if server.URL == "" {

@@ -33,7 +33,7 @@ func BenchmarkAuditBesideImport(b *testing.B) {
 		start := time.Now()
 		must(w.Import(b.Context(), []string{path}, nil))
 		imported := time.Now()
-		if r := w.clean(); r.Records != n {
+		if r := w.clean(); r.Certificates != n {
 			b.Fatalf("%+v", r)
 		}
 		importing, auditing = importing+imported.Sub(start), auditing+time.Since(imported)

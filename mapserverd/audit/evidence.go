@@ -14,11 +14,10 @@ import (
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
-const (
-	evidenceVersion = 1
-	// MaxEvidence is the most bytes in an evidence file.
-	MaxEvidence = 32 << 20
-)
+const evidenceVersion = 1
+
+// MaxEvidence is the most bytes in an evidence file.
+const MaxEvidence = 32 << 20
 
 // ErrUnsound means that evidence is well formed, but its signatures do not hold or do
 // not show what it says.

@@ -50,16 +50,16 @@ type Report struct {
 	Revision uint64 `json:"revision"` // the last whose root was rebuilt
 
 	// What this round has checked.
-	Revisions  int `json:"revisions"`
-	Records    int `json:"certificates"`
-	LogEntries int `json:"log_entries"`
-	Heads      int `json:"heads"` // from clients, and from the map's answers
+	Revisions    int `json:"revisions"`
+	Certificates int `json:"certificates"`
+	LogEntries   int `json:"log_entries"`
+	Heads        int `json:"heads"` // from clients, and from the map's answers
 
-	Waiting  int       `json:"heads_waiting"` // for the history to reach them
-	Findings []Finding `json:"findings"`      // of all rounds
-	Further  int       `json:"further_findings,omitempty"`
-	Gaps     []string  `json:"not_checked,omitempty"` // what no round will check
-	Failures []string  `json:"failures,omitempty"`    // why this round is incomplete
+	HeadsWaiting    int       `json:"heads_waiting"`              // for the history to reach them
+	Findings        []Finding `json:"findings"`                   // of all rounds
+	FurtherFindings int       `json:"further_findings,omitempty"` // beyond the eight of a kind that are kept
+	Gaps            []string  `json:"not_checked,omitempty"`      // what no round will check
+	Failures        []string  `json:"failures,omitempty"`         // why this round is incomplete
 }
 
 func clip(text string) string {

@@ -43,7 +43,7 @@ func (m *subject) compareFormer(ctx context.Context) error {
 	if m.state.Former == 0 {
 		return nil
 	}
-	former, err := engine.OpenReplica(filepath.Join(m.dir, formerFolder), m.config.Cache)
+	former, err := engine.OpenReplica(filepath.Join(m.dir, formerFolder), m.config.CacheSize)
 	if err != nil {
 		return err
 	}

@@ -51,7 +51,7 @@ func TestFallingBehindStartsFromASnapshot(t *testing.T) {
 	w.clean()
 	w.add(issue("example.com"), issue("a.example.com"))
 	w.serve(withoutChanges(w.Handler()))
-	if r := w.skips("revisions 3 to 4"); r.Revision != 4 || r.Records != 3 {
+	if r := w.skips("revisions 3 to 4"); r.Revision != 4 || r.Certificates != 3 {
 		t.Errorf("%+v", r)
 	}
 	if _, err := os.Stat(filepath.Join(w.audit.Dir, "map-main", "former-replica")); !os.IsNotExist(err) {

@@ -20,6 +20,7 @@ import (
 	"github.com/fpki-go/fpki/internal/gossip"
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/mapserverd/audit"
 	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
 	"github.com/fpki-go/fpki/mapserverd/internal/history"
@@ -57,13 +58,13 @@ func TestHonestMapRaisesNoAlarm(t *testing.T) {
 	start, w.config.Names = time.Now(), []string{"example.com", "example.org"}
 	w.restart()
 	w.catchUp(start)
-	check(t, w.NewSalt(t.Context()))
-	check(t, w.NewKey())
+	check(t, w.Rotate(t.Context(), mapserverd.NewSalt))
+	check(t, w.Rotate(t.Context(), mapserverd.NewKey))
 	w.add(issue("d.example.com"))
 	if r := w.clean(); r.LogEntries != 5 { // with the old key alone
 		t.Errorf("%+v", r)
 	}
-	check(t, w.RetireKey())
+	check(t, w.Rotate(t.Context(), mapserverd.RetireKey))
 	w.trustKeys()
 	w.add(issue("e.example.com"))
 	if r := w.clean(); len(r.Gaps) > 0 {
@@ -71,7 +72,7 @@ func TestHonestMapRaisesNoAlarm(t *testing.T) {
 	}
 
 	w.audit.Dir = t.TempDir() // an auditor that never had the old key
-	if r := w.round(); len(r.Findings)+len(r.Failures) > 0 || len(r.Gaps) != 1 || r.Records != 8 || r.LogEntries != 5 {
+	if r := w.round(); len(r.Findings)+len(r.Failures) > 0 || len(r.Gaps) != 1 || r.Certificates != 8 || r.LogEntries != 5 {
 		t.Errorf("%+v", r)
 	}
 }
@@ -148,9 +149,9 @@ func TestWitnessesAreRequired(t *testing.T) {
 		fmt.Fprintf(out, "%s— present %s\n", signed, base64.StdEncoding.EncodeToString(sig))
 	})
 	w.serve(mux)
-	w.audit.Witnesses, w.audit.Threshold = []string{present.String(), absent}, 1
+	w.audit.Witnesses, w.audit.WitnessThreshold = []string{present.String(), absent}, 1
 	w.clean()
-	w.audit.Threshold, w.audit.Timeout = 2, time.Second
+	w.audit.WitnessThreshold, w.audit.Timeout = 2, time.Second
 	w.until("a round that gets to the witnesses", func() bool {
 		return strings.Contains(strings.Join(w.round().Failures, " "), "too few cosignatures")
 	})

@@ -118,7 +118,7 @@ func (l *liar) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch tile, notTile := history.ParseTilePath(r.URL.Path); {
 	case r.URL.Path == history.CheckpointPath:
 		n := int64(len(l.past))
-		c := history.Checkpoint{Origin: l.Origin(), Tree: tlog.Tree{N: n, Hash: must(tlog.TreeHash(n, hashes))}}
+		c := history.Checkpoint{Origin: l.Status().Origin, Tree: tlog.Tree{N: n, Hash: must(tlog.TreeHash(n, hashes))}}
 		reply = must(note.Sign(&note.Note{Text: c.Text()}, l.signer))
 	case notTile == nil && tile.L < 0:
 		for _, rev := range l.past[:min(tile.W, len(l.past))] {

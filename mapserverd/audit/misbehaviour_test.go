@@ -103,7 +103,7 @@ func TestEachLieIsFound(t *testing.T) {
 			l.finds(audit.TwoHeads, true)
 		},
 		"a head beyond the history": func(l *liar, _ *history.Record) {
-			if r := l.clean(l.sign(func(h *wire.Head) { h.Revision += 1000 })); r.Waiting != 1 {
+			if r := l.clean(l.sign(func(h *wire.Head) { h.Revision += 1000 })); r.HeadsWaiting != 1 {
 				l.Fatalf("%+v", r)
 			}
 			l.ahead.Add(int64(10*time.Minute + time.Second))

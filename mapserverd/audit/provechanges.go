@@ -38,7 +38,7 @@ func (x *exhibit) rebuild(judge func(*engine.Replica, error) (string, error)) (_
 		return "", err
 	}
 	defer os.RemoveAll(dir)
-	replica, err := engine.OpenReplica(dir, DefaultCache)
+	replica, err := engine.OpenReplica(dir, defaultCacheSize)
 	if err != nil {
 		return "", err
 	}

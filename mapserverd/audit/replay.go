@@ -171,7 +171,7 @@ func (m *subject) apply(ctx context.Context, rev *history.Revision) error {
 	} else if err != nil {
 		return fmt.Errorf("revision %d: %w", head.Revision, err)
 	}
-	if m.report.Records += len(changes.Records); rev.More {
+	if m.report.Certificates += len(changes.Records); rev.More {
 		return nil
 	}
 	m.report.Revisions++

@@ -11,9 +11,14 @@ import (
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
 
+// stateVersion covers the auditor's whole folder, but for the evidence. It goes up with
+// kv.Version, so that one map's replica is not opened before another's is refused.
 const stateVersion = 1
+
+var stateFormat = format.Format{Name: "audit state", Version: stateVersion}
 
 // What is in a map's folder.
 const (
@@ -77,7 +82,7 @@ func decode[T any](data []byte, known int, into *T) error {
 	case err != nil:
 		return fmt.Errorf("not a file of fpki audit, or damaged: %w", err)
 	case stamp.Version > known:
-		return fmt.Errorf("it has version %d, and this program reads %d: upgrade it", stamp.Version, known)
+		return fmt.Errorf("it has version %d, and this program reads version %d: upgrade the program", stamp.Version, known)
 	case stamp.Version != known:
 		return errors.New("not a file of fpki audit: it has no version")
 	}

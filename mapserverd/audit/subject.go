@@ -62,7 +62,7 @@ func openSubject(config *Config, server *trustpkg.Server, quorum witness.Quorum)
 	if m.recent, err = openRecent(filepath.Join(m.dir, recentFile), server.Verifiers); err != nil {
 		return nil, err
 	}
-	if m.replica, err = engine.OpenReplica(filepath.Join(m.dir, replicaFolder), config.Cache); err != nil {
+	if m.replica, err = engine.OpenReplica(filepath.Join(m.dir, replicaFolder), config.CacheSize); err != nil {
 		return nil, errors.Join(err, m.recent.file.Close())
 	}
 	return m, nil
@@ -89,7 +89,7 @@ func (m *subject) emptyReplica() (err error) {
 		err = errors.Join(err, moved, os.RemoveAll(dir+".old"))
 	}
 	if err == nil {
-		m.replica, err = engine.OpenReplica(dir, m.config.Cache)
+		m.replica, err = engine.OpenReplica(dir, m.config.CacheSize)
 	}
 	return err
 }
@@ -123,8 +123,8 @@ func (m *subject) round(ctx context.Context) Report {
 	if m.replica != nil && !m.replica.Partial() {
 		report.Revision = m.replica.Head().Revision
 	}
-	report.Findings, report.Further, report.Gaps = findings, m.state.Further, append([]string(nil), m.state.Gaps...)
-	report.Waiting, m.logs, m.crls = len(m.inbox.list()), nil, nil
+	report.Findings, report.FurtherFindings, report.Gaps = findings, m.state.Further, append([]string(nil), m.state.Gaps...)
+	report.HeadsWaiting, m.logs, m.crls = len(m.inbox.list()), nil, nil
 	return report
 }
 

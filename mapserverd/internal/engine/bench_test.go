@@ -127,7 +127,7 @@ func BenchmarkReplica(b *testing.B) {
 		}))
 	}
 	for b.Loop() {
-		r := must(OpenReplica(b.TempDir(), 0))
+		r := must(OpenReplica(b.TempDir(), 64<<20))
 		for n := range m.Head().Revision {
 			check(b, r.Apply(must(m.Changes(n+1)), nil))
 		}

@@ -142,16 +142,13 @@ func (e *Engine) start(opts *Options) error {
 func (e *Engine) Update(change func(*Tx) error) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.stopped != nil {
-		return e.stopped
-	}
-	batch, err := e.store.Begin()
+	tx, err := e.begin()
 	if err != nil {
 		return err
 	}
+	batch := tx.batch
 	defer batch.Close()
-	tx, err := e.newTx(batch)
-	if err == nil && change != nil {
+	if change != nil {
 		err = change(tx)
 	}
 	if err == nil {
@@ -180,6 +177,22 @@ func (e *Engine) Update(change func(*Tx) error) error {
 		e.stopped = fmt.Errorf("committing revision %d: %w", head.Revision, err)
 	}
 	return e.stopped
+}
+
+// begin starts a Tx, whose batch the caller closes. The caller holds mu.
+func (e *Engine) begin() (*Tx, error) {
+	if e.stopped != nil {
+		return nil, e.stopped
+	}
+	batch, err := e.store.Begin()
+	if err != nil {
+		return nil, err
+	}
+	tx, err := e.newTx(batch)
+	if err != nil {
+		batch.Close()
+	}
+	return tx, err
 }
 
 // Close waits for the update and the lookups that are under way.

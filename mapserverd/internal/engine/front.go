@@ -8,7 +8,6 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/fpki-go/fpki/internal/der"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/mapserverd/internal/smt"
@@ -54,17 +53,9 @@ func (e *Engine) Refresh() error {
 }
 
 // read fills in a view from its snapshot. The one before it may be nil.
-func (v *view) read(old *view) error {
-	if err := CheckHere(v.snapshot); err != nil {
+func (v *view) read(old *view) (err error) {
+	if err := checkUsable(v.snapshot); err != nil {
 		return err
-	}
-	version, found, err := v.snapshot.Get(nil, []byte{versionSpace})
-	if err != nil || !found {
-		return cmp.Or(err, ErrNoHead)
-	}
-	in := der.NewReader(version)
-	if in.Version(storeVersion); in.Close() != nil {
-		return fmt.Errorf("cannot use the store: %w", in.Close())
 	}
 	if v.signed, err = required(v.snapshot, []byte{headSpace}); err == nil {
 		v.head, err = wire.ParseHead(v.signed)

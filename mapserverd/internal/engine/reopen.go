@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -20,19 +21,10 @@ func (e *Engine) load() (*setup, error) {
 		return nil, err
 	}
 	defer snapshot.Close()
-	if err := CheckHere(snapshot); err != nil {
-		return nil, err
-	}
-	version, found, err := snapshot.Get(nil, []byte{versionSpace})
-	if err != nil {
-		return nil, err
-	}
-	if !found {
+	if err := checkUsable(snapshot); errors.Is(err, ErrNoHead) {
 		return nil, snapshot.Scan(nil, nil, func(_, _ []byte) error { return errors.New("the store holds something other than a map") })
-	}
-	in := der.NewReader(version)
-	if in.Version(storeVersion); in.Close() != nil {
-		return nil, fmt.Errorf("cannot use the store: %w", in.Close())
+	} else if err != nil {
+		return nil, err
 	}
 	signed, err := required(snapshot, []byte{headSpace})
 	if err == nil {
@@ -52,6 +44,22 @@ func (e *Engine) load() (*setup, error) {
 		return nil, damaged("the logs' positions", err)
 	}
 	return s, nil
+}
+
+// checkUsable returns ErrNoHead for a store that no map has been written to.
+func checkUsable(r kv.Reader) error {
+	if err := CheckHere(r); err != nil {
+		return err
+	}
+	version, found, err := r.Get(nil, []byte{versionSpace})
+	if err != nil || !found {
+		return cmp.Or(err, ErrNoHead)
+	}
+	in := der.NewReader(version)
+	if in.Version(kv.Version); in.Close() != nil {
+		return fmt.Errorf("cannot use the store: %w", in.Close())
+	}
+	return nil
 }
 
 func required(r kv.Reader, key []byte) ([]byte, error) {
@@ -108,7 +116,7 @@ func (tx *Tx) adopt(old *setup) error {
 	}
 	tx.roots = der.AppendList(nil, roots)
 	err := errors.Join(
-		tx.batch.Set([]byte{versionSpace}, der.AppendUint(nil, storeVersion)),
+		tx.batch.Set([]byte{versionSpace}, der.AppendUint(nil, kv.Version)),
 		tx.batch.Set([]byte{rootsSpace}, tx.roots))
 	if err != nil || old != nil && bytes.Equal(s.charterBlob, old.charterBlob) {
 		return err

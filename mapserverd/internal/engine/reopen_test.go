@@ -93,11 +93,11 @@ func TestOpenRefusals(t *testing.T) {
 		batch := must(store.Begin())
 		check(t, errors.Join(batch.Set([]byte{versionSpace}, der.AppendUint(nil, v)), batch.Commit(), store.Close()))
 	}
-	setVersion(storeVersion + 1)
+	setVersion(kv.Version + 1)
 	if _, ok := errors.AsType[*der.VersionError](m.open(Options{})); !ok {
 		t.Fatal("a newer store was not refused by its version")
 	}
-	setVersion(storeVersion)
+	setVersion(kv.Version)
 	check(t, m.open(Options{Salt: &testSalt}))
 	if h := m.Head(); h.Revision != before.Revision+1 || h.Charter != before.Charter {
 		t.Errorf("the refusals left a trace: %+v, then %+v", before, h)

@@ -43,10 +43,12 @@ type progress struct {
 	parts   uint64 // of a snapshot that is not whole yet
 }
 
-// OpenReplica opens the replica in dir, or makes an empty one. A cacheSize of zero is
-// kv.DefaultCacheSize.
-func OpenReplica(dir string, cacheSize int64) (*Replica, error) {
-	cache := cmp.Or(cacheSize, kv.DefaultCacheSize)
+// OpenReplica opens the replica in dir, or makes an empty one. The bytes of cache have
+// no default, so that an auditor's memory does not follow a map's.
+func OpenReplica(dir string, cache int64) (*Replica, error) {
+	if cache <= 0 {
+		return nil, errors.New("a replica needs a size for its cache")
+	}
 	store, err := kv.Open(dir, kv.Options{CacheSize: cache - cache/treeCacheShare})
 	if err != nil {
 		return nil, err

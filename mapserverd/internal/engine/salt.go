@@ -70,22 +70,15 @@ func (e *Engine) withTrees(ctx context.Context, salt tree.Salt, step int, use fu
 func (e *Engine) unsigned(write func(*Tx) error) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.stopped != nil {
-		return e.stopped
-	}
-	batch, err := e.store.Begin()
+	tx, err := e.begin()
 	if err != nil {
 		return err
 	}
-	defer batch.Close()
-	tx, err := e.newTx(batch)
-	if err == nil {
-		err = write(tx)
-	}
-	if err != nil {
+	defer tx.batch.Close()
+	if err := write(tx); err != nil {
 		return err
 	}
-	if err := batch.Commit(); err != nil {
+	if err := tx.batch.Commit(); err != nil {
 		e.stopped = fmt.Errorf("committing the trees for a new salt: %w", err)
 	}
 	return e.stopped

@@ -3,13 +3,14 @@ package follow_test
 import (
 	"testing"
 
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
 )
 
 func TestOnlyAWiderShardReadsTheLogsAgain(t *testing.T) {
 	l, last := ctlogtest.New(t, ctlogtest.Options{}), mapserverd.Shard{Index: 4, Count: 4}
-	skipped := issue(last.Range().Example("com"))
+	skipped := issue(wire.Shard(last).Range().Example("com"))
 	l.Add(skipped)
 	config := newConfig(t, l)
 	config.Names, config.Shard = []string{"com"}, mapserverd.Shard{Index: 1, Count: 2}

@@ -8,8 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
+
+	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
 
 // A dump is all the keys and values of a store, of whatever kind:
@@ -21,13 +22,12 @@ import (
 //
 // A length has four bytes, most significant first.
 const (
-	dumpHeader  = "fpki map backup, version "
-	dumpVersion = 1
-
 	maxDumpKey   = 64 << 10
 	maxDumpValue = 64 << 20
 	loadBatch    = 8 << 20
 )
+
+var dumpFormat = format.Format{Name: "map backup", Version: Version}
 
 // ErrBadDump is in each error that blames the content of a dump.
 var ErrBadDump = errors.New("the backup is unusable")
@@ -36,7 +36,7 @@ var ErrBadDump = errors.New("the backup is unusable")
 func Dump(w io.Writer, r Reader) error {
 	sum := sha256.New()
 	out := bufio.NewWriterSize(io.MultiWriter(w, sum), 64<<10)
-	fmt.Fprintf(out, "%s%d\n", dumpHeader, dumpVersion)
+	fmt.Fprintln(out, dumpFormat.Line())
 	var lengths [8]byte
 	put := func(key, value []byte) error {
 		binary.BigEndian.PutUint32(lengths[:], uint32(len(key)))
@@ -63,18 +63,33 @@ func Dump(w io.Writer, r Reader) error {
 	return err
 }
 
+// CheckDump looks at the first line of a dump, and returns a reader of all of it.
+func CheckDump(r io.Reader) (*bufio.Reader, error) {
+	in := bufio.NewReaderSize(r, 64<<10)
+	start, err := in.Peek(len(dumpFormat.Line()) + 16) // room for any version
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	rest, err := dumpFormat.Cut(string(start))
+	if err == nil && !strings.HasPrefix(rest, "\n") {
+		err = errors.New("its first line is cut short or has a wrong end")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBadDump, err)
+	}
+	return in, nil
+}
+
 // ReadDump visits the keys of a dump, and reads r to its end. The checksum comes last,
 // so nothing that it visited is sound unless it returns nil. The slices are valid
 // during the visit only.
 func ReadDump(r io.Reader, visit func(key, value []byte) error) error {
-	in, sum := bufio.NewReaderSize(r, 64<<10), sha256.New()
-	line, err := in.ReadSlice('\n')
-	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, bufio.ErrBufferFull) {
+	in, err := CheckDump(r)
+	if err != nil {
 		return err
 	}
-	if err := checkDumpHeader(string(line)); err != nil {
-		return err
-	}
+	line, sum := []byte(dumpFormat.Line()+"\n"), sha256.New()
+	_, _ = in.Discard(len(line)) // it is in the buffer
 	sum.Write(line)
 	offset := int64(len(line))
 	var buffer bytes.Buffer // grows with what comes, not with what a length claims
@@ -121,18 +136,6 @@ func ReadDump(r io.Reader, visit func(key, value []byte) error) error {
 		return fmt.Errorf("%w: something follows its end at byte %d", ErrBadDump, offset)
 	} else if !errors.Is(err, io.EOF) {
 		return err
-	}
-	return nil
-}
-
-func checkDumpHeader(line string) error {
-	number, ok := strings.CutPrefix(line, dumpHeader)
-	version, err := strconv.Atoi(strings.TrimSuffix(number, "\n"))
-	switch {
-	case !ok || err != nil:
-		return fmt.Errorf("%w: it does not begin as a map's backup does", ErrBadDump)
-	case version != dumpVersion:
-		return fmt.Errorf("%w: it has version %d, and this program reads version %d", ErrBadDump, version, dumpVersion)
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ import (
 // admits them, one gathers them into batches in the order of the input, and the
 // caller's writes each batch as a revision while the next is gathered. The CRLs come
 // last.
-func (s *Server) ingest(ctx context.Context, in *input, progress func(Progress)) (Counts, error) {
+func (s *Server) ingest(ctx context.Context, in *input, progress func(ImportProgress)) (ImportCounts, error) {
 	admitter := s.pooledAdmitter(in)
 	cores := runtime.GOMAXPROCS(0)
 	work, ordered, batches := make(chan *chunk, 2*cores), make(chan *chunk, 4*cores), make(chan *batch)
@@ -41,10 +41,10 @@ func (s *Server) ingest(ctx context.Context, in *input, progress func(Progress))
 		return s.gatherBatches(running, ordered, batches)
 	})
 
-	counts := Counts{Skipped: map[string]int{}, OtherFiles: in.plan.PassedOver()}
+	counts := ImportCounts{Skipped: map[string]int{}, OtherFiles: in.plan.PassedOver()}
 	report := func(done int64) {
 		if progress != nil {
-			p := Progress{counts, done, in.plan.Bytes()}
+			p := ImportProgress{counts, done, in.plan.Bytes()}
 			p.Skipped, p.CRLs.Skipped = maps.Clone(p.Skipped), maps.Clone(p.CRLs.Skipped)
 			progress(p)
 		}
@@ -82,7 +82,7 @@ func (s *Server) pooledAdmitter(in *input) *admit.Admitter {
 }
 
 // write commits a batch, and only then counts it.
-func (s *Server) write(b *batch, counts *Counts) error {
+func (s *Server) write(b *batch, counts *ImportCounts) error {
 	outcomes, listed := map[engine.Outcome]int{}, 0
 	if len(b.certificates) > 0 {
 		err := s.update(func(tx *engine.Tx) (err error) {

@@ -7,6 +7,36 @@ import (
 	"github.com/fpki-go/fpki/mapserverd/internal/follow"
 )
 
+// A Status describes a map at one moment.
+type Status struct {
+	Origin   string    // the first line of its checkpoints, by which witnesses know it
+	Revision uint64    // of the latest head
+	Signed   time.Time // when that was signed, by the map's clock
+	Complete time.Time // that head's complete-through time; zero until the logs are caught up with
+	Names    []string  // as in Config
+	Shard    Shard     // zero for the whole
+	CAs      int       // the number of supported CA keys
+	Writer   bool      // false for a Node that is a standby or a front end
+
+	Logs      []LogStatus     // those in the charter
+	Witnesses []WitnessStatus // those in the Config
+}
+
+// Status describes the map as it is now.
+func (s *Server) Status() Status {
+	head, charter := s.engine.Head(), s.engine.ParsedCharter()
+	status := Status{
+		Origin: s.engine.Origin(), Revision: head.Revision, Signed: head.Time, Complete: head.Complete,
+		Shard: Shard(charter.Shard), CAs: len(charter.CAs), Writer: s.catchUp == nil,
+		Logs: s.logStatus(), Witnesses: s.witnessStatus(),
+	}
+	if charter.Public {
+		status.Names = []string{"*"}
+	}
+	status.Names = append(status.Names, charter.Names...)
+	return status
+}
+
 // A LogStatus describes one followed log. Its texts come from the log list and the
 // log: escape them to show them.
 type LogStatus struct {
