@@ -211,10 +211,11 @@ rules: [{names: [example.com], highly_trusted: [corp], fail: hard, timeout: 30s}
 			heads[head.Revision], last = head, head.Revision
 		})
 	}
+	steps := sized(8, 20)
 	progress := func(when string) {
 		count := func() int { mu.Lock(); defer mu.Unlock(); return len(acknowledged) }
 		filed, checked := count(), checks.Load()
-		eventually(t, "progress "+when, func() bool { return count() >= filed+20 && checks.Load() >= checked+20 })
+		eventually(t, "progress "+when, func() bool { return count() >= filed+steps && checks.Load() >= checked+int64(steps) })
 	}
 	progress("at first")
 	writer.kill(t)
@@ -223,7 +224,7 @@ rules: [{names: [example.com], highly_trusted: [corp], fail: hard, timeout: 30s}
 	progress("without a front end")
 	primary.Crash()
 	checked := checks.Load()
-	eventually(t, "lookups without a primary", func() bool { return checks.Load() >= checked+20 })
+	eventually(t, "lookups without a primary", func() bool { return checks.Load() >= checked+int64(steps) })
 	replica.SQL("select pg_promote()")
 	progress("on the promoted replica")
 	stop()

@@ -6,6 +6,7 @@ import (
 	"encoding/asn1"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -25,6 +26,14 @@ import (
 )
 
 const replayTime = "2025-01-15T00:00:00Z"
+
+// sized keeps the usual run short, and leaves the thorough one to CI.
+func sized(usual, inCI int) int {
+	if os.Getenv("CI") != "" {
+		return inCI
+	}
+	return usual
+}
 
 // A logEntry is decoded here apart from the map's own reader, to check that too.
 type logEntry struct {
@@ -147,7 +156,8 @@ func TestRealEntriesAreProven(t *testing.T) {
 			client := testmap.Dial(t, s.URL, s.Keys[0])
 			var lookups errgroup.Group
 			lookups.SetLimit(16)
-			for name, ids := range want {
+			for some := range slices.Chunk(slices.Sorted(maps.Keys(want)), sized(10, 1)) {
+				name, ids := some[0], want[some[0]]
 				lookups.Go(func() error {
 					contents, err := client.Lookup(name)
 					for _, id := range ids {

@@ -24,21 +24,25 @@ func TestRealEntriesInEitherOrder(t *testing.T) {
 	forward, backward := newMap(t, opts), newMap(t, opts)
 	admitter := admit.New(admit.Config{Roots: forward.Roots(), Files: forward.Files, Now: now})
 	var certs []*admit.Certificate
-	for line := range bytes.Lines(lines) {
+	stride := 4
+	if thorough {
+		stride = 1
+	}
+	for some := range slices.Chunk(slices.Collect(bytes.Lines(lines)), stride) {
 		var raw struct {
 			Leaf  []byte `json:"leaf_input"`
 			Extra []byte `json:"extra_data"`
 		}
-		check(t, json.Unmarshal(line, &raw))
+		check(t, json.Unmarshal(some[0], &raw))
 		entry := must(ctentry.Parse(raw.Leaf, raw.Extra))
 		if c, err := admitter.Admit(entry.Certificate, entry.Chain); err == nil {
 			certs = append(certs, c)
 		}
 	}
-	if len(certs) < 1000 {
+	if len(certs) < 1000/stride {
 		t.Fatalf("only %d certificates were admitted", len(certs))
 	}
-	for m, size := range map[*testMap]int{forward: len(certs), backward: 300} {
+	for m, size := range map[*testMap]int{forward: len(certs), backward: 300 / stride} {
 		for batch := range slices.Chunk(certs, size) {
 			check(t, m.Update(func(tx *Tx) error {
 				for _, c := range batch {

@@ -24,11 +24,16 @@ import (
 
 var _ route.Map = (*Engine)(nil)
 
+// thorough is for CI. The usual run tries fewer cases.
+var thorough = os.Getenv("CI") != ""
+
 func TestMain(m *testing.M) {
 	if os.Getenv("RAPID_SEED") == "" {
 		_ = flag.Set("rapid.seed", "1") // the command line is parsed later, and wins
 	}
-	_ = flag.Set("rapid.checks", "25") // each opens a store
+	if _ = flag.Set("rapid.checks", "8"); thorough { // each opens a store
+		_ = flag.Set("rapid.checks", "25")
+	}
 	os.Exit(m.Run())
 }
 
