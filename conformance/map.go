@@ -86,6 +86,10 @@ func (m *Map) Add(certificates ...*Certificate) {
 	}
 }
 
+// AddCRL files a revocation list, such as one from [CA.CRL], and returns once the map
+// vouches for its entries. The certificates may be added before it or after.
+func (m *Map) AddCRL(der []byte) { check(m.Server.AddCRL(context.Background(), der)) }
+
 // Submit files a statement about a certificate that the map holds.
 func (m *Map) Submit(s *policy.Statement) { check(m.Server.AddStatement(context.Background(), s)) }
 

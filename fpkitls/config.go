@@ -3,6 +3,7 @@ package fpkitls
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"net"
 )
 
@@ -17,12 +18,10 @@ func (v *Verifier) VerifyConnection(cs tls.ConnectionState) error {
 // has a VerifyConnection of its own, that runs afterwards, on the connections
 // that pass. Under InsecureSkipVerify every connection is refused.
 func (v *Verifier) Config(base *tls.Config) *tls.Config {
-	return v.ConfigFunc(base, v.VerifyConnection)
+	return v.config(base, v.VerifyConnection)
 }
 
-// ConfigFunc is Config for a transport that calls [Verifier.CheckConnection]
-// itself, from check, so as to give it a context or to keep the verdict.
-func (v *Verifier) ConfigFunc(base *tls.Config, check func(tls.ConnectionState) error) *tls.Config {
+func (v *Verifier) config(base *tls.Config, check func(tls.ConnectionState) error) *tls.Config {
 	conf := base.Clone()
 	if conf == nil {
 		conf = new(tls.Config)
@@ -55,12 +54,15 @@ type Dialer struct {
 // *tls.Conn. A chain that fails ordinary validation gives a [*RefusalError] too.
 func (d *Dialer) DialContext(ctx context.Context, network, addr string) (net.Conn, error) {
 	v := d.Verifier
+	if v == nil {
+		return nil, errors.New("fpki: the Verifier is nil")
+	}
 	if d.NetDialer != nil && d.NetDialer.Timeout > 0 { // it covers the handshake, so the check must know
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, d.NetDialer.Timeout)
 		defer cancel()
 	}
-	conf := v.ConfigFunc(d.Config, func(cs tls.ConnectionState) error {
+	conf := v.config(d.Config, func(cs tls.ConnectionState) error {
 		_, err := v.CheckConnection(ctx, cs)
 		return err
 	})

@@ -1,5 +1,12 @@
 package fpkitls
 
+import (
+	"errors"
+
+	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/trustpkg"
+)
+
 // An Event is a [Verdict], a [MapFault], a [CacheFault], a [StapleFault], a
 // [GossipFault] or a [TrustUpdate]; later releases may add kinds. A Verdict is
 // passed on for each handshake and each request in the clear, and when the verdict
@@ -15,6 +22,8 @@ type MapFault struct {
 	Map  string // its name in the trust package
 	Name string // what it was asked about
 	Err  error
+	// Fork holds both heads, as signed, if the map has signed two for one revision.
+	Fork [][]byte
 }
 
 // A CacheFault is memory that is damaged or full, or a write to the cache folder
@@ -31,6 +40,7 @@ type StapleFault struct {
 	Err  error
 }
 
+// String describes the fault.
 func (f StapleFault) String() string { return f.Err.Error() }
 
 func (StapleFault) event() {}
@@ -38,15 +48,26 @@ func (Verdict) event()     {}
 func (MapFault) event()    {}
 func (CacheFault) event()  {}
 
+// String describes the fault.
 func (f MapFault) String() string {
 	return "map " + f.Map + ", asked about " + f.Name + ": " + f.Err.Error()
 }
+
+// String describes the fault.
 func (f CacheFault) String() string { return f.Err.Error() }
 
 func (v *Verifier) emit(e Event) {
 	for _, handle := range v.events {
 		handle(e)
 	}
+}
+
+func (v *Verifier) reportMapFault(m *trustpkg.Server, name string, err error) {
+	fault := MapFault{Map: m.Name, Name: name, Err: err}
+	if fork, ok := errors.AsType[*resolver.ForkError](err); ok {
+		fault.Fork = fork.Heads[:]
+	}
+	v.emit(fault)
 }
 
 // report passes a verdict on, and returns it with its error.

@@ -39,6 +39,7 @@ type GossipFault struct {
 
 func (GossipFault) event() {}
 
+// String describes the fault.
 func (f GossipFault) String() string {
 	return fmt.Sprintf("%d heads could not be sent to the auditor: %v", f.Unsent, f.Err)
 }

@@ -44,6 +44,7 @@ func (v *Verifier) judgeChains(ctx context.Context, s subject, chains [][]*x509.
 		if h, err = v.hear(ctx, s, s.rule.Refresh, chains, verdict.Decide); err != nil {
 			return Verdict{}, nil, false, err
 		}
+		h.ID = result.ID
 	}
 	j := v.keep(s, chains, nil, h)
 	return j.verdict, j, last == nil || last.verdict.Outcome != j.verdict.Outcome || last.verdict.Reason != j.verdict.Reason, nil
@@ -103,8 +104,7 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 		return nil, ctx.Err()
 	}
 	h.set = set
-	h.schedule(s.rule, set, in.Now, wait)
-	h.endAtExpiry(s.trust.Signed(), in.Now)
+	h.schedule(s, in.Now, wait)
 	return h, nil
 }
 
@@ -117,7 +117,8 @@ func patience(ctx context.Context, rule *trustpkg.Effective) time.Duration {
 }
 
 // schedule works out how long the hearing stands.
-func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time.Time, waited time.Duration) {
+func (h *hearing) schedule(s subject, now time.Time, waited time.Duration) {
+	rule := s.rule
 	h.until = now.Add(rule.Refresh)
 	shorten := func(t time.Time) {
 		if t.Before(h.until) {
@@ -126,7 +127,7 @@ func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time
 	}
 	var fresh []*evidence.Answer
 	oldest := now
-	for _, a := range set.Answers {
+	for _, a := range h.set.Answers {
 		h.maps = append(h.maps, a.Map.Name)
 		shorten(a.Head.Complete.Add(rule.MaxAge))
 		if due := a.Fetched.Add(rule.Refresh); due.After(now) && !slices.Contains(h.Lacking, a) {
@@ -138,6 +139,9 @@ func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time
 	}
 	if !h.Until.IsZero() {
 		shorten(h.Until)
+	}
+	if signed := s.trust.Signed(); signed != nil && now.Before(signed.Expires) {
+		shorten(signed.Expires)
 	}
 	if rule.Quorum == 0 {
 		return
@@ -156,7 +160,7 @@ func (h *hearing) schedule(rule *trustpkg.Effective, set *evidence.Set, now time
 }
 
 func (s subject) verdict(r *verdict.Result) Verdict {
-	v := Verdict{Name: s.name, Outcome: Outcome(r.Outcome), Reason: Reason(r.Reason), Detail: r.Detail, Warnings: r.Warnings}
+	v := Verdict{Name: s.name, Outcome: Outcome(r.Outcome), Reason: Reason(r.Reason), Detail: r.Detail, ID: r.ID, Warnings: r.Warnings}
 	if s.rule != nil {
 		v.Rule = s.rule.Name
 		v.ReportOnly = s.rule.ReportOnly && v.Outcome == Refused && v.Reason != ReasonChain

@@ -7,10 +7,10 @@ import (
 
 // Recheck is CheckConnection for a connection that is open, before it takes a
 // further request. It passes on an event only if the verdict has changed. A
-// refusal's verdict is in the error.
-func (v *Verifier) Recheck(ctx context.Context, cs *tls.ConnectionState) (*Pass, error) {
+// refusal's verdict is in the error. httptransport does this by itself.
+func (v *Verifier) Recheck(ctx context.Context, cs tls.ConnectionState) (*Pass, error) {
 	s := v.subjectOf(cs.ServerName)
-	verdict, kept, changed, err := v.connection(ctx, s, cs)
+	verdict, kept, changed, err := v.connection(ctx, s, &cs)
 	if err != nil {
 		return nil, err
 	}
@@ -30,7 +30,7 @@ type Pass struct {
 	judged   *judged // nil if the name has no rule
 	subject  subject
 
-	Verdict Verdict
+	Verdict Verdict // not to be changed
 }
 
 // Stands reports whether the verdict still holds, without looking for the name or

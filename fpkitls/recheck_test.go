@@ -42,7 +42,7 @@ func openWith(t *testing.T, w *conformance.World, v *fpkitls.Verifier, c *certif
 // pass returns a Pass that stands.
 func (o *opened) pass() *fpkitls.Pass {
 	o.Helper()
-	pass, err := o.v.Recheck(o.Context(), o.cs)
+	pass, err := o.v.Recheck(o.Context(), *o.cs)
 	if err != nil || !pass.Stands(o.Context()) {
 		o.Fatalf("there is no pass that stands: %v", err)
 	}
@@ -54,7 +54,7 @@ func (o *opened) ended(pass *fpkitls.Pass, want fpkitls.Reason) {
 	if pass.Stands(o.Context()) {
 		o.Error("the pass still stands")
 	}
-	if _, err := o.v.Recheck(o.Context(), o.cs); reasonOf(err) != want {
+	if _, err := o.v.Recheck(o.Context(), *o.cs); reasonOf(err) != want {
 		o.Errorf("got %v, want a refusal for %s", err, want)
 	}
 }
@@ -99,7 +99,7 @@ func TestEachWayInWhichAPassEnds(t *testing.T) {
 			crowd := openWith(o.T, o.w, o.v, issue(o.w.Trusted, "*.example.org")).cs
 			for i := 0; o.v.KeepsSite(openName); i++ {
 				crowd.ServerName = fmt.Sprintf("n%d.example.org", i)
-				must(o.v.Recheck(o.Context(), crowd))
+				must(o.v.Recheck(o.Context(), *crowd))
 			}
 			o.learnRevocation()
 		}, fpkitls.ReasonRevoked},
@@ -138,7 +138,7 @@ func TestAHastyPassDoesNotStandForAPatientCaller(t *testing.T) {
 	o := openWith(t, w, verifier(w, soft), issue(w.Standard, openName))
 	hasty, cancel := context.WithTimeout(t.Context(), time.Minute) // which leaves half the rule's timeout
 	defer cancel()
-	if pass := must(o.v.Recheck(hasty, o.cs)); !pass.Stands(hasty) || pass.Stands(t.Context()) {
+	if pass := must(o.v.Recheck(hasty, *o.cs)); !pass.Stands(hasty) || pass.Stands(t.Context()) {
 		t.Errorf("%v stands for the hasty: %t", pass.Verdict, pass.Stands(hasty))
 	}
 }
@@ -161,7 +161,7 @@ func TestAnAnswerDuringTheHearingEndsThePass(t *testing.T) {
 	w.Map.Revoke(cert)
 	for i, o := range clients {
 		left.Store(int64(1 + i))
-		pass, err := o.v.Recheck(t.Context(), o.cs)
+		pass, err := o.v.Recheck(t.Context(), *o.cs)
 		switch {
 		case left.Swap(0) > 0:
 			if err != nil || i < 3 {
@@ -191,7 +191,7 @@ func TestNoPassOutlivesARevocationUnderConcurrentUse(t *testing.T) {
 				for pass, err := first, error(nil); ; time.Sleep(50 * time.Microsecond) {
 					known := learned.Load()
 					if !pass.Stands(t.Context()) {
-						pass, err = v.Recheck(t.Context(), o.cs)
+						pass, err = v.Recheck(t.Context(), *o.cs)
 					}
 					if err != nil || known {
 						if reasonOf(err) != fpkitls.ReasonRevoked {

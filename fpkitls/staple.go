@@ -18,7 +18,7 @@ import (
 )
 
 // ErrNoQuorum is in the error of [Verifier.StapleChain] when too few maps answer.
-var ErrNoQuorum = errors.New("too few maps answer")
+var ErrNoQuorum = evidence.ErrNoQuorum
 
 // StapleChain returns a server's chain, leaf first, with a staple at its end in
 // place of any that it had. The staple holds new answers about the names from a
@@ -32,6 +32,10 @@ func (v *Verifier) StapleChain(ctx context.Context, chain []*x509.Certificate, n
 		return nil, nil, errors.New("fpki: a staple takes a chain and a name")
 	}
 	chain = append(chain[:1:1], slices.DeleteFunc(slices.Clone(chain[1:]), staple.Is)...)
+	// No error, as clients with a newer package can use the staple.
+	if err := v.trust.Load().Signed().CheckExpiry(v.now()); err != nil {
+		warnings = append(warnings, "no client with this package will verify the chain: "+err.Error())
+	}
 	var answers, charters, pages [][]byte
 	for _, name := range names {
 		set, warning, err := v.evidenceFor(ctx, name, chain)
@@ -92,14 +96,7 @@ func (v *Verifier) evidenceFor(ctx context.Context, name string, chain []*x509.C
 		result = judge(&in)
 		return result.Reading
 	}})
-	fresh := slices.DeleteFunc(slices.Clone(set.Answers), func(a *evidence.Answer) bool {
-		return slices.ContainsFunc(set.Faults, func(f evidence.Fault) bool { return f.Map == a.Map })
-	})
-	if met, _ := evidence.Quorum(s.rule, fresh); !met {
-		err := fmt.Errorf("%w for a quorum of %d with the highly trusted CAs", ErrNoQuorum, s.rule.Quorum)
-		for _, f := range set.Faults {
-			err = fmt.Errorf("%w; map %q: %w", err, f.Map.Name, f.Err)
-		}
+	if err := set.CheckQuorum(s.rule); err != nil {
 		return nil, "", cmp.Or(ctx.Err(), err)
 	}
 	if result.Outcome != verdict.Verified && result.Outcome != "" {

@@ -43,6 +43,7 @@ type TrustUpdate struct {
 
 func (TrustUpdate) event() {}
 
+// String describes the update.
 func (u TrustUpdate) String() string {
 	if u.Err != nil {
 		return fmt.Sprintf("the trust package stays at serial %d: %v", u.Serial, u.Err)
@@ -160,11 +161,4 @@ func (v *Verifier) adopt(next *trustpkg.Signed) (swapped bool, _ error) {
 func (v *Verifier) reportUpdate(source string, err error) {
 	inUse := v.trust.Load().Signed()
 	v.emit(TrustUpdate{Source: source, Serial: inUse.Serial, Expires: inUse.Expires, Err: err})
-}
-
-// endAtExpiry keeps a hearing from standing once its package has expired.
-func (h *hearing) endAtExpiry(s *trustpkg.Signed, heard time.Time) {
-	if s != nil && heard.Before(s.Expires) && s.Expires.Before(h.until) {
-		h.until = s.Expires
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -86,12 +87,12 @@ func TestAnUpdateJudgesOpenConnectionsAndKeepsLocalChanges(t *testing.T) {
 	chains, err := c.Chain[0].Verify(x509.VerifyOptions{Roots: w.Roots(), CurrentTime: w.Now()})
 	p.check(err)
 	open := &tls.ConnectionState{ServerName: "example.com", PeerCertificates: c.Chain, VerifiedChains: chains}
-	pass, err := v.Recheck(t.Context(), open)
+	pass, err := v.Recheck(t.Context(), *open)
 	p.check(err)
 
 	p.serve(p.release(2, day, distrustOther))
 	eventually(t, "the update is reported", func() bool { return len(recorded[fpkitls.TrustUpdate](&events)) > 0 })
-	if _, err := v.Recheck(t.Context(), open); pass.Stands(t.Context()) || reasonOf(err) != fpkitls.ReasonDistrusted {
+	if _, err := v.Recheck(t.Context(), *open); pass.Stands(t.Context()) || reasonOf(err) != fpkitls.ReasonDistrusted {
 		t.Errorf("the open connection keeps its pass, or has the error %v", err)
 	}
 	expect(t, v, "example.org", c, fpkitls.ReasonDistrusted)
@@ -170,7 +171,16 @@ func TestAnExpiredPackageVerifiesNothing(t *testing.T) {
 		expect(t, hard, "example.com", genuine, fpkitls.Verified)
 		expect(t, lenient, "example.com", genuine, fpkitls.Verified)
 	}
+	stapleWarnings := func() string {
+		_, warnings, err := hard.StapleChain(t.Context(), genuine.Chain, "example.com")
+		p.check(err)
+		return strings.Join(warnings, "; ")
+	}
+	if got := stapleWarnings(); got != "" {
+		t.Errorf("before the expiry: %s", got)
+	}
 	w.Advance(life)
+	mentions(t, stapleWarnings(), "has expired")
 	mentions(t, expect(t, hard, "example.com", genuine, fpkitls.ReasonUnavailable).Detail, "has expired")
 	expect(t, lenient, "example.com", genuine, fpkitls.Unchecked)
 	expect(t, lenient, "example.com", rogue, fpkitls.ReasonIssuer)

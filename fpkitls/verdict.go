@@ -51,6 +51,7 @@ type Verdict struct {
 	ReportOnly bool
 
 	Certificate *x509.Certificate // the one presented; nil for plain HTTP
+	ID          policy.ID         // its ID; zero if no rule applies or the reason is ReasonChain
 	Root        string            // the name of the CA at the top of its chain
 	Resumed     bool              // it was presented in an earlier handshake
 	Authority   *Authority        // the certificate that forbids the connection, if one does
@@ -101,6 +102,7 @@ type RefusalError struct {
 	Err error // for ReasonChain, what ordinary validation said
 }
 
+// Error gives the verdict in one sentence, after "fpki: ".
 func (e *RefusalError) Error() string { return "fpki: " + e.String() }
 
 // Unwrap returns e.Err.

@@ -60,7 +60,7 @@ func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 		DNS: v.settings.resolver, QUIC: v.quic, Roots: v.roots, Now: v.now, Dir: v.dir,
 		OnAnswer: v.sites.forgetVerdicts,
 		OnHead:   v.noteHead,
-		OnFault:  func(m *trustpkg.Server, name string, err error) { v.emit(MapFault{Map: m.Name, Name: name, Err: err}) },
+		OnFault:  v.reportMapFault,
 	})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("fpki: %w", err), v.dir.Close())

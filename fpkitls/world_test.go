@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -70,6 +71,9 @@ func expect[Want fpkitls.Outcome | fpkitls.Reason](tb testing.TB, v *fpkitls.Ver
 	}
 	if got != string(want) {
 		tb.Fatalf("got %q, want %q: %v (error %v)", got, want, verdict, err)
+	}
+	if identified := verdict.Rule != "" && verdict.Reason != fpkitls.ReasonChain; identified && c.ID != (policy.ID{}) && verdict.ID != c.ID {
+		tb.Fatalf("got ID %v, want %v: %v", verdict.ID, c.ID, verdict)
 	}
 	refusal, refused := errors.AsType[*fpkitls.RefusalError](err)
 	if stops := verdict.Outcome == fpkitls.Refused && !verdict.ReportOnly; refused != stops || refused != (err != nil) || refused && refusal.Reason != verdict.Reason {

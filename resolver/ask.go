@@ -24,7 +24,7 @@ func (r *Resolver) ask(l *link, name string, rule *trustpkg.Effective, wake chan
 		a, ok, failures := race(ctx, l, rule.Timeout, func(ctx context.Context, way fetch.Way) (*evidence.Answer, error) {
 			raw, err := way.Answer(ctx, name)
 			if errors.Is(err, fetch.ErrOutside) {
-				return nil, outsideError{name}
+				return nil, OutsideError{name}
 			} else if err != nil {
 				return nil, err
 			}
@@ -126,7 +126,7 @@ func (r *Resolver) settle(ctx context.Context, l *link, name string, rule *trust
 	if ctx.Err() != nil && !ok {
 		return errClosed
 	}
-	if ok || errors.As(failures, new(outsideError)) {
+	if ok || errors.As(failures, new(OutsideError)) {
 		l.succeeded(took)
 	} else {
 		l.failed(errors.Is(failures, errTimeout))

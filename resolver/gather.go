@@ -23,7 +23,8 @@ type Query struct {
 	// Wait is the longest that Gather waits for the network.
 	Wait time.Duration
 	// Read weighs the evidence so far, and says what it lacks. It is called from
-	// Gather's goroutine, and last of all with the Set that Gather returns.
+	// Gather's goroutine, and last of all with the Set that Gather returns. If it is
+	// nil, no page is fetched.
 	Read func(*evidence.Set) evidence.Reading
 }
 
@@ -153,7 +154,9 @@ func (g *gathering) read() {
 			g.set.Faults = append(g.set.Faults, evidence.Fault{Map: p.server, Err: p.err})
 		}
 	}
-	g.reading, g.stale = g.Read(&g.set), false
+	if g.stale = false; g.Read != nil {
+		g.reading = g.Read(&g.set)
+	}
 }
 
 func (g *gathering) whole(p *party) bool {

@@ -59,6 +59,7 @@ type Resolver struct {
 	config Config
 	dns    *fetch.DNSClient
 	http   *http.Client
+	hangUp func() // on all of http's connections
 	tasks  *tasks.Group
 
 	answers  *cache.Recent[answerKey, *evidence.Answer]
@@ -78,10 +79,12 @@ func New(config Config) (*Resolver, error) {
 	if err != nil {
 		return nil, err
 	}
+	client := fetch.NewHTTPClient(config.Roots, config.Now)
 	return &Resolver{
 		config:   config,
 		dns:      dns,
-		http:     fetch.NewHTTPClient(config.Roots, config.Now),
+		http:     client,
+		hangUp:   ownSockets(client.Transport.(*http.Transport)),
 		tasks:    tasks.New(),
 		answers:  cache.NewRecent[answerKey, *evidence.Answer](answersSize),
 		pages:    cache.NewRecent[wire.Hash, *evidence.Page](pagesSize),
@@ -93,6 +96,6 @@ func New(config Config) (*Resolver, error) {
 // Close ends the fetches that are under way, and closes the connections.
 func (r *Resolver) Close() error {
 	r.tasks.Close()
-	r.http.CloseIdleConnections()
+	r.hangUp()
 	return r.dns.Close()
 }

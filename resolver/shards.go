@@ -93,7 +93,7 @@ func (g *gathering) learnedBy(p *party) time.Time {
 // explainRefusal waits for the charter of a map that has refused a name as outside
 // it. That tells another shard, which is not at fault, from a map that is.
 func (r *Resolver) explainRefusal(ctx context.Context, l *link, name string, timeout time.Duration, beside *flight[*evidence.Charter], failures wayErrors) {
-	if !errors.As(failures, new(outsideError)) {
+	if !errors.As(failures, new(OutsideError)) {
 		return
 	}
 	if c := l.health().charter; beside == nil && c != nil && c.Covers(name) {
@@ -112,7 +112,7 @@ func (g *gathering) gap() []evidence.Fault {
 	if len(g.parties) == 0 || slices.ContainsFunc(g.parties, func(p *party) bool { return p.answer != nil || !p.health.elsewhere(g.Name) }) {
 		return nil
 	}
-	var err error = outsideError{g.Name}
+	var err error = OutsideError{g.Name}
 	if len(g.parties) > 1 {
 		err = fmt.Errorf("%w, nor does that of any other shard", err)
 	}

@@ -9,9 +9,10 @@ import (
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
-type outsideError struct{ name string }
+// An OutsideError says that a map has no answer, as its charter leaves a name out.
+type OutsideError struct{ Name string }
 
-func (e outsideError) Error() string { return "its charter does not cover " + e.name }
+func (e OutsideError) Error() string { return "its charter does not cover " + e.Name }
 
 // verify checks an answer's signature and proofs, but not its age.
 func verify(l *link, name string, raw []byte, charter func(wire.Hash) (*evidence.Charter, error)) (*evidence.Answer, error) {
@@ -37,7 +38,7 @@ func verify(l *link, name string, raw []byte, charter func(wire.Hash) (*evidence
 		return nil, err
 	}
 	if !a.Charter.Covers(name) {
-		return nil, outsideError{name}
+		return nil, OutsideError{name}
 	}
 	if a.Entries, err = parsed.Check(name, a.Charter.Salt, a.Head.Root); err != nil {
 		return nil, err

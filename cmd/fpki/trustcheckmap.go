@@ -2,8 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -98,16 +98,16 @@ func (c *prober) try(ctx context.Context, w *wayReport, questions []*ruleReport)
 	var shard wire.Shard
 	for len(questions) > 0 {
 		asked := questions[0].question(shard)
-		set := r.Gather(ctx, resolver.Query{Name: asked, Rule: rule, Wait: 2 * c.timeout,
-			Read: func(*evidence.Set) evidence.Reading { return evidence.Reading{} }})
+		set := r.Gather(ctx, resolver.Query{Name: asked, Rule: rule, Wait: 2 * c.timeout})
 		if len(set.Answers) > 0 {
 			w.take(set.Answers[0], c.clock.Now())
 			return nil
 		}
-		if w.Status, w.Detail = wayFailed, "no answer"; len(set.Faults) > 0 {
-			w.Detail = set.Faults[0].Err.Error()
+		fault := errors.New("no answer")
+		if len(set.Faults) > 0 {
+			fault = set.Faults[0].Err
 		}
-		if !strings.HasSuffix(w.Detail, "its charter does not cover "+asked) {
+		if w.Status, w.Detail = wayFailed, fault.Error(); !errors.As(fault, new(resolver.OutsideError)) {
 			return nil
 		}
 		// The first refusal shows which shard it is, and the same rule may have a name there.

@@ -60,7 +60,10 @@ func (c *client) report(v fpkitls.Verdict, host string, beside []*x509.Certifica
 		r.rulePlace = c.ruleName(v.Name)
 	}
 	if v.Certificate != nil {
-		r.Certificate = new(inventory.Describe(v.Certificate, c.identify(v.Certificate, beside)))
+		if v.ID == (policy.ID{}) {
+			v.ID = c.identify(v.Certificate, beside)
+		}
+		r.Certificate = new(inventory.Describe(v.Certificate, v.ID))
 	}
 	if v.Authority != nil {
 		r.ForbiddenBy = new(describeAuthority(v.Authority))

@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// MaxOutput is the most that a program may write to standard output for one case.
-const MaxOutput = 1 << 20
+// maxOutput is the most that a program may write to standard output for one case.
+const maxOutput = 1 << 20
 
 // shownErrors is how much of a failed program's standard error is kept.
 const shownErrors = 2 << 10
@@ -63,7 +63,7 @@ func Command(timeout time.Duration, program string, args ...string) Client {
 		ctx, stop := context.WithCancelCause(ctx)
 		defer stop(nil)
 		defer time.AfterFunc(timeout, func() { stop(fmt.Errorf("the program took more than %s", timeout)) }).Stop()
-		stdout := &capped{room: MaxOutput, full: func() { stop(fmt.Errorf("the program wrote more than %d bytes", MaxOutput)) }}
+		stdout := &capped{room: maxOutput, full: func() { stop(fmt.Errorf("the program wrote more than %d bytes", maxOutput)) }}
 		stderr := &capped{room: shownErrors, full: func() {}}
 		cmd := exec.CommandContext(ctx, program, args...)
 		cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(append(input, '\n')), stdout, stderr

@@ -24,7 +24,7 @@ func TestMain(m *testing.M) {
 		fmt.Print(refusal)
 		time.Sleep(time.Hour)
 	case "flood":
-		fmt.Print(refusal, strings.Repeat(" ", MaxOutput))
+		fmt.Print(refusal, strings.Repeat(" ", maxOutput))
 	default:
 		fmt.Print(manner)
 	}

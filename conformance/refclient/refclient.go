@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/conformance/cases"
-	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -57,8 +56,7 @@ func checkAnswer(ctx context.Context, in *cases.Input, maps *player) ([]cases.Re
 	if err != nil {
 		return nil, err
 	}
-	set := r.Gather(ctx, resolver.Query{Name: in.Name, Rule: trust.RuleFor(in.Name), Wait: timeout,
-		Read: func(*evidence.Set) evidence.Reading { return evidence.Reading{} }})
+	set := r.Gather(ctx, resolver.Query{Name: in.Name, Rule: trust.RuleFor(in.Name), Wait: timeout})
 	result := cases.Result{Outcome: cases.Absent}
 	switch {
 	case len(set.Answers) == 0:

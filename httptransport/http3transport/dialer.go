@@ -15,6 +15,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/guard"
 	"github.com/fpki-go/fpki/internal/names"
 )
 
@@ -42,7 +43,7 @@ func (d *Dialer) DialContext(ctx context.Context, addr string) (*quic.Conn, erro
 	if v == nil {
 		return nil, errors.New("fpki: the Verifier is nil")
 	}
-	conf := v.ConfigFunc(d.Config, func(cs tls.ConnectionState) error {
+	conf := guard.Hooked(v, d.Config, func(cs tls.ConnectionState) error {
 		ctx, cancel := context.WithTimeout(ctx, handshakeTimeout(d.QUICConfig))
 		defer cancel()
 		_, err := v.CheckConnection(ctx, cs)

@@ -1,6 +1,7 @@
 package evidence
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -37,4 +38,26 @@ func Quorum(rule *trustpkg.Effective, answers []*Answer) (met bool, unsupported 
 		}
 	}
 	return true, nil
+}
+
+// ErrNoQuorum is in the error of CheckQuorum.
+var ErrNoQuorum = errors.New("too few maps answer")
+
+// Fresh returns the answers less those that stand in for a map that has failed.
+func (s *Set) Fresh() []*Answer {
+	return slices.DeleteFunc(slices.Clone(s.Answers), func(a *Answer) bool {
+		return slices.ContainsFunc(s.Faults, func(f Fault) bool { return f.Map == a.Map })
+	})
+}
+
+// CheckQuorum returns an error with each map's fault, unless the fresh answers meet a rule's quorum.
+func (s *Set) CheckQuorum(rule *trustpkg.Effective) error {
+	if met, _ := Quorum(rule, s.Fresh()); met {
+		return nil
+	}
+	err := fmt.Errorf("%w for a quorum of %d with the highly trusted CAs", ErrNoQuorum, rule.Quorum)
+	for _, f := range s.Faults {
+		err = fmt.Errorf("%w; map %q: %w", err, f.Map.Name, f.Err)
+	}
+	return err
 }

@@ -46,7 +46,7 @@ func (c *chain) check(ctx context.Context, v *fpkitls.Verifier) (*fpkitls.Pass, 
 	if pass := c.pass.Load(); pass != nil && pass.Stands(ctx) {
 		return pass, nil
 	}
-	pass, err := v.Recheck(ctx, &c.state)
+	pass, err := v.Recheck(ctx, c.state)
 	if err == nil {
 		c.pass.Store(pass)
 	}

@@ -70,7 +70,7 @@ type pool struct {
 // New returns a Guard.
 func New(config Config) *Guard {
 	g := &Guard{Config: config}
-	g.TLS = g.Verifier.ConfigFunc(g.TLS, g.checkHandshake)
+	g.TLS = Hooked(g.Verifier, g.TLS, g.checkHandshake)
 	g.pool.Store(g.newPool())
 	return g
 }

@@ -7,7 +7,26 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/fpki-go/fpki/fpkitls"
 )
+
+// Hooked is v.Config with check in the place of the Verifier's own hook. check must
+// call v.CheckConnection, and can give it a context.
+func Hooked(v *fpkitls.Verifier, base *tls.Config, check func(tls.ConnectionState) error) *tls.Config {
+	conf := v.Config(base)
+	conf.VerifyConnection = check
+	if base != nil && base.VerifyConnection != nil {
+		own := base.VerifyConnection
+		conf.VerifyConnection = func(cs tls.ConnectionState) error {
+			if err := check(cs); err != nil {
+				return err
+			}
+			return own(cs)
+		}
+	}
+	return conf
+}
 
 // checkHandshake is the hook. crypto/tls gives it no context and cannot interrupt
 // it, so it looks for the deadline that a soft fail has to fit into. A request

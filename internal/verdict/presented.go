@@ -39,6 +39,7 @@ func screen(in *Input) (p *presented, r Result, decided bool) {
 		if err != nil {
 			return nil, Result{Outcome: Refused, Reason: Chain, Detail: err.Error()}, true
 		}
+		r.ID = c.ID
 		if label, found := distrustedKey(in, c); found {
 			distrusted = append(distrusted, label)
 			continue
@@ -46,16 +47,16 @@ func screen(in *Input) (p *presented, r Result, decided bool) {
 		p.chains, p.selfAnchored = append(p.chains, c), p.selfAnchored && len(path) == 1
 	}
 	if len(p.chains) == 0 {
-		return nil, Result{Outcome: Refused, Reason: Distrusted,
+		return nil, Result{Outcome: Refused, Reason: Distrusted, ID: r.ID,
 			Detail: fmt.Sprintf("%s distrusts %q", ruleName(in), slices.Min(distrusted))}, true
 	}
 	// The order of verified chains is not defined, and must not show in a verdict.
 	slices.SortFunc(p.chains, compareChains)
 	p.Chain = p.chains[0]
 	if p.chainsTo(in.Rule.Exempt) {
-		return nil, Result{Outcome: Exempt, Detail: ruleName(in) + " exempts its CA"}, true
+		return nil, Result{Outcome: Exempt, ID: p.ID, Detail: ruleName(in) + " exempts its CA"}, true
 	}
-	return p, Result{}, false
+	return p, Result{ID: p.ID}, false
 }
 
 func presentedChain(path []*x509.Certificate) (*evidence.Chain, error) {

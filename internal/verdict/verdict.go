@@ -56,6 +56,8 @@ type Result struct {
 	Outcome string
 	Reason  string // of a refusal
 	Detail  string // why it is refused, unchecked or exempt, as a clause
+	// ID is the presented certificate's. Screen gives it, if there is a rule and a chain.
+	ID policy.ID
 	// Authority is the certificate that forbids the connection, if one does.
 	Authority *evidence.Chain
 	Warnings  []string
