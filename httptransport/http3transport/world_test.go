@@ -41,6 +41,10 @@ type scene struct {
 
 func newScene(t *testing.T) *scene {
 	t.Parallel()
+	return newSerialScene(t)
+}
+
+func newSerialScene(t *testing.T) *scene {
 	w := conformance.NewEmptyWorld()
 	t.Cleanup(w.Close)
 	w.Trusted, w.Standard = w.NewCA("Corp Root"), w.NewCA("Other CA")
@@ -82,9 +86,11 @@ func (s *scene) dialed() []*quic.Conn {
 	return s.conns
 }
 
-func (s *scene) wrap(base *http3.Transport) *http.Client {
+func (s *scene) wrap(base *http3.Transport) *http.Client { return s.wrapWith(base, s.verifier()) }
+
+func (s *scene) wrapWith(base *http3.Transport, v *fpkitls.Verifier) *http.Client {
 	s.t.Helper()
-	client, err := http3transport.Wrap(&http.Client{Transport: base}, s.verifier())
+	client, err := http3transport.Wrap(&http.Client{Transport: base}, v)
 	if err != nil {
 		s.t.Fatal(err)
 	}
