@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -13,6 +14,8 @@ func head(signatures int) []byte {
 }
 
 func TestLimits(t *testing.T) {
+	testenv.Stated(t, "Gossip: a request", MaxSize, MaxHeads)
+	defer testenv.Cap(t, 8<<20)()
 	most := slices.Repeat([][]byte{head(4)}, MaxHeads)
 	if got, err := Parse(Marshal(most)); err != nil || len(got) != MaxHeads {
 		t.Errorf("%d heads, %v", len(got), err)

@@ -12,6 +12,7 @@ import (
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
 )
@@ -164,6 +165,7 @@ func TestOnlySoundStatementsAreShown(t *testing.T) {
 }
 
 func TestLimitBoundsTheWork(t *testing.T) {
+	defer testenv.Cap(t, 16<<20)()
 	s := newShelf(t)
 	_, m := s.issue(testca.Spec{})
 	top := s.page(m)

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -60,6 +61,8 @@ func TestNamesThatAskNothing(t *testing.T) {
 }
 
 func TestParseZone(t *testing.T) {
+	testenv.Stated(t, "A map's DNS zone", MaxZone)
+	defer testenv.Cap(t, 1<<20)()
 	longest := strings.Repeat("z", 50) + "." + strings.Repeat("z", 49)
 	if z, err := ParseZone(strings.ToUpper(longest) + "."); string(z) != longest || err != nil {
 		t.Errorf("got %q, %v", z, err)

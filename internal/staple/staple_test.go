@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/der"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -33,6 +34,9 @@ func TestRoundTrip(t *testing.T) {
 }
 
 func TestLimitsHoldAtBothEnds(t *testing.T) {
+	testenv.Stated(t, "A staple; its contents", MaxSize, MaxBody)
+	testenv.Stated(t, "Answers in a staple; blobs", MaxAnswers, MaxBlobs)
+	defer testenv.Cap(t, 64<<20)()
 	noise := make([]byte, MaxSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for name, c := range map[string]struct{ within, past Staple }{

@@ -1,5 +1,7 @@
 // Package testenv finds what some tests need from outside the repository. Such
 // a test skips on a user's machine when its need is not met, and fails in CI.
+//
+// It also holds the code to docs/limits.md, under a cap on memory and time: see Limits.
 package testenv
 
 import (

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/tree"
 )
 
@@ -115,6 +116,8 @@ func TestTheDeepestName(t *testing.T) {
 }
 
 func TestAttachedPages(t *testing.T) {
+	testenv.Stated(t, "Pages attached to it", MaxAttached)
+	defer testenv.Cap(t, 1<<20)()
 	full, one := make([]byte, MaxAttached), []byte{1}
 	entry := (&Entry{Wildcard: []Row{{Policies: List{1, Sum(full)}, Revocations: List{1, Sum(one)}}}}).Append(nil)
 	root := (&tree.Leaf{Key: tree.Key(salt, "a.com"), Value: sha256.Sum256(entry)}).Hash()

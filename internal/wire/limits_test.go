@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/fpki-go/fpki/internal/der"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/tree"
 )
 
@@ -20,52 +21,75 @@ func parseMember(m Member) error { return parsePage(Page{Members: []Member{m}}) 
 
 // padded returns the encoding that has size bytes, given its padding.
 func padded(size int, encode func(padding []byte) []byte) []byte {
-	for n := size; ; n-- {
-		if b := encode(make([]byte, n)); len(b) <= size {
+	for n := size; ; {
+		b := encode(make([]byte, n))
+		if len(b) <= size {
 			return b
 		}
+		n -= len(b) - size
 	}
 }
 
 func TestEachLimitPassesAndOneMoreDoesNot(t *testing.T) {
 	oneChain := [][][]byte{nil}
-	for _, c := range []struct {
-		want  string
-		limit int
-		try   func(n int) error
-	}{
-		{"bad answer: it is larger", MaxAnswer, func(n int) error {
+	testenv.Limits(t,
+		testenv.Limit{Row: "An answer", Value: MaxAnswer, Past: "bad answer: it is larger", Try: func(n int) error {
 			return failure(ParseAnswer(padded(n, func(p []byte) []byte { return (&Answer{Head: p}).Append(nil) })))
 		}},
-		{"more than 126 levels", maxLevels, func(n int) error { return parseAnswer(Answer{Levels: make([]Level, n)}) }},
-		{"more than 256 pages", maxAttached, func(n int) error { return parseAnswer(Answer{Pages: make([][]byte, n)}) }},
-		{"the depth is not", 256, func(n int) error { return parseAnswer(Answer{Levels: []Level{{Proof: tree.Proof{Depth: n}}}}) }},
-		{"more than 8192 rows", maxRows, func(n int) error {
+		testenv.Limit{Row: "Its levels; steps in a proof; rows in a list", Value: maxLevels, Past: "more than 126 levels", Try: func(n int) error { return parseAnswer(Answer{Levels: make([]Level, n)}) }},
+		testenv.Limit{Row: "Pages attached to it", Value: maxAttached, Past: "more than 256 pages", Try: func(n int) error { return parseAnswer(Answer{Pages: make([][]byte, n)}) }},
+		testenv.Limit{Row: "Its levels; steps in a proof; rows in a list", Value: 256, Past: "the depth is not", Try: func(n int) error { return parseAnswer(Answer{Levels: []Level{{Proof: tree.Proof{Depth: n}}}}) }},
+		testenv.Limit{Row: "Its levels; steps in a proof; rows in a list", Value: maxRows, Past: "more than 8192 rows", Try: func(n int) error {
 			rows := make([]Row, n)
 			for i := range rows {
 				rows[i].CA[0], rows[i].CA[1] = byte(i>>8), byte(i)
 			}
 			return failure(ParseEntry(encodeEntry(Entry{Exact: rows})))
 		}},
-		{"list's count", 1, func(n int) error {
-			return failure(ParseEntry(encodeEntry(Entry{Exact: []Row{{Policies: List{Count: 1<<48 - 1 + uint64(n)}}}})))
-		}},
-		{"bad page: it is larger", MaxPage, func(n int) error {
+		testenv.Limit{Row: "A page; its items", Value: MaxPage, Past: "bad page: it is larger", Try: func(n int) error {
 			return failure(ParsePage(padded(n, func(p []byte) []byte {
 				return encodePage(&Page{Members: []Member{{Certificate: p, Chains: oneChain}}})
 			})))
 		}},
-		{"more than 4096 members", maxPageItems, func(n int) error { return parsePage(Page{Members: make([]Member, n)}) }},
-		{"more than 8 chains", MaxChains, func(n int) error { return parseMember(Member{Chains: make([][][]byte, n)}) }},
-		{"more than 6 intermediates", MaxIntermediates, func(n int) error { return parseMember(Member{Chains: [][][]byte{make([][]byte, n)}}) }},
-		{"more than 101 statements", MaxStatements, func(n int) error { return parseMember(Member{Chains: oneChain, Statements: make([][]byte, n)}) }},
-		{"more than 101 statements", MaxStatements, func(n int) error {
+		testenv.Limit{Row: "A page; its items", Value: maxPageItems, Past: "more than 4096 members", Try: func(n int) error { return parsePage(Page{Members: make([]Member, n)}) }},
+		testenv.Limit{Row: "A certificate's chains; intermediates; statements", Value: MaxChains, Past: "more than 8 chains", Try: func(n int) error { return parseMember(Member{Chains: make([][][]byte, n)}) }},
+		testenv.Limit{Row: "A certificate's chains; intermediates; statements", Value: MaxIntermediates, Past: "more than 6 intermediates", Try: func(n int) error { return parseMember(Member{Chains: [][][]byte{make([][]byte, n)}}) }},
+		testenv.Limit{Row: "A certificate's chains; intermediates; statements", Value: MaxStatements, Past: "more than 101 statements", Try: func(n int) error { return parseMember(Member{Chains: oneChain, Statements: make([][]byte, n)}) }},
+		testenv.Limit{Row: "A certificate's chains; intermediates; statements", Value: MaxStatements, Past: "more than 101 statements", Try: func(n int) error {
 			return parsePage(Page{Revocations: []Revocation{{Statements: make([][]byte, n)}}})
+		}},
+		testenv.Limit{Row: "A charter; its logs", Value: maxLogs, Past: "number of logs", Try: func(n int) error { return failure(ParseCharter((&Charter{Logs: n}).Marshal())) }},
+		testenv.Limit{Row: "An annex; its CAs; its logs", Value: maxLogs, Past: "more than 4096 logs", Try: func(n int) error { return failure(ParseAnnex((&Annex{Logs: make([]AnnexLog, n)}).Marshal())) }},
+		testenv.Limit{Row: "An annex; its CAs; its logs", Value: maxRows, Past: "more than 8192 CAs", Try: func(n int) error { return failure(ParseAnnex((&Annex{CAs: make([]AnnexCA, n)}).Marshal())) }},
+		testenv.Limit{Row: "An annex; its CAs; its logs", Value: MaxAnnex, Past: "bad annex: it is larger", Try: func(n int) error {
+			return failure(ParseAnnex(padded(n, func(p []byte) []byte { return (&Annex{SuffixVersion: string(p)}).Marshal() })))
+		}},
+		testenv.Limit{Row: "A page; its items", Value: MaxPage, Past: "blob is larger", Try: func(n int) error { return failure(Inflate(Deflate(make([]byte, n)), MaxPage)) }},
+		testenv.Limit{Row: "A part of a listing", Value: MaxPartNames, Past: "more than 2048 names", Try: func(n int) error {
+			return failure(ParsePart((&Part{Names: slices.Repeat([]Subdomain{{Entry: encodeEntry(sampleEntry)}}, n)}).Marshal()))
+		}},
+		testenv.Limit{Row: "A part of a listing", Value: MaxPart, Past: "part is larger", Memory: 64 << 20, Try: func(n int) error {
+			return failure(ParsePart(padded(n, func(p []byte) []byte { return (&Part{Answer: p}).Marshal() })))
+		}},
+		testenv.Limit{Row: "Signatures on a head", Value: maxSignatures, Past: "bad head", Try: func(n int) error {
+			signed, _ := sampleHead.Sign(signer)
+			return failure(ParseHead(append(signed, bytes.Repeat(signed[HeadBodySize:], n-1)...)))
+		}},
+	)
+
+	testenv.Stated(t, "A charter; its logs", MaxCharter)
+	defer testenv.Cap(t, 16<<20)()
+	for _, c := range []struct {
+		want  string
+		limit int
+		try   func(n int) error
+	}{
+		{"list's count", 1, func(n int) error {
+			return failure(ParseEntry(encodeEntry(Entry{Exact: []Row{{Policies: List{Count: 1<<48 - 1 + uint64(n)}}}})))
 		}},
 		{"prefix is as long as a key", MemberKeySize - 1, func(n int) error {
 			return parsePage(Page{Index: &Index{Prefix: make([]byte, n), Children: []Child{{First: 0}, {First: 1}}}})
 		}},
-		{"number of logs", maxLogs, func(n int) error { return failure(ParseCharter((&Charter{Logs: n}).Marshal())) }},
 		{"bad charter: it is larger", (MaxCharter - len(new(Charter).Marshal()) - 4) / len(CAPrefix{}), func(n int) error {
 			c := Charter{CAs: make([]CAPrefix, n)}
 			for i := range c.CAs {
@@ -73,12 +97,6 @@ func TestEachLimitPassesAndOneMoreDoesNot(t *testing.T) {
 			}
 			return failure(ParseCharter(c.Marshal()))
 		}},
-		{"more than 4096 logs", maxLogs, func(n int) error { return failure(ParseAnnex((&Annex{Logs: make([]AnnexLog, n)}).Marshal())) }},
-		{"more than 8192 CAs", maxRows, func(n int) error { return failure(ParseAnnex((&Annex{CAs: make([]AnnexCA, n)}).Marshal())) }},
-		{"bad annex: it is larger", MaxAnnex, func(n int) error {
-			return failure(ParseAnnex(padded(n, func(p []byte) []byte { return (&Annex{SuffixVersion: string(p)}).Marshal() })))
-		}},
-		{"blob is larger", MaxPage, func(n int) error { return failure(Inflate(Deflate(make([]byte, n)), MaxPage)) }},
 	} {
 		t.Run(c.want, func(t *testing.T) {
 			wantError(t, c.try(c.limit), "")

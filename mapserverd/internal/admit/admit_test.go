@@ -16,6 +16,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/policy"
 )
@@ -85,6 +86,8 @@ func below(ca *testca.CA, depth int) *testca.CA {
 }
 
 func TestCauses(t *testing.T) {
+	testenv.Stated(t, "Intermediates on a path", admit.MaxIntermediates)
+	defer testenv.Cap(t, 32<<20)()
 	under := func(opts testca.Options) *testca.CA { return root.Intermediate("Special", opts) }
 	named := func(names ...string) *testca.Cert { return issuer.Issue(testca.Spec{Names: names}) }
 	last := under(testca.Options{Edit: func(c *x509.Certificate) { c.MaxPathLenZero = true }})

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 )
 
@@ -52,6 +53,7 @@ func TestPool(t *testing.T) {
 }
 
 func TestFloodOfIntermediates(t *testing.T) {
+	defer testenv.Cap(t, 256<<20)()
 	c := issuer.Issue(site)
 	rogue := testca.NewRoot("Root", testca.Options{})
 	for name, member := range map[string]func(i int) *testca.CA{

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd/internal/crl"
 )
 
@@ -70,6 +71,8 @@ func TestSerialsMatchExactly(t *testing.T) {
 }
 
 func TestFaults(t *testing.T) {
+	testenv.Stated(t, "A CRL", crl.MaxSize)
+	defer testenv.Cap(t, crl.MaxSize+8<<20)()
 	good := build(t, entry{})
 	point := func(field, flag byte) []byte {
 		return build(t, entry{}, extension(28, true, 0x30, 3, 0x80|field, 1, flag))
@@ -100,8 +103,10 @@ func TestFaults(t *testing.T) {
 }
 
 func TestDateAndSignature(t *testing.T) {
+	testenv.Stated(t, "A CRL ahead of the clock", time.Hour)
+	defer testenv.Cap(t, 8<<20)()
 	l := parse(t, build(t, entry{}))
-	if !errors.Is(l.CheckDate(issued.Add(-2*time.Hour)), crl.Future) || l.CheckDate(issued.Add(-time.Minute)) != nil || l.CheckDate(issued.AddDate(1, 0, 0)) != nil {
+	if !errors.Is(l.CheckDate(issued.Add(-time.Hour-time.Second)), crl.Future) || l.CheckDate(issued.Add(-time.Hour)) != nil || l.CheckDate(issued.AddDate(1, 0, 0)) != nil {
 		t.Error("only a list from well ahead should be refused")
 	}
 	if !l.SignedBy(ca.SPKI()) || l.SignedBy(testca.NewRoot("Root", testca.Options{}).SPKI()) {

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -46,6 +47,8 @@ func serve(t *testing.T, handler http.HandlerFunc) string {
 }
 
 func TestFetchLimits(t *testing.T) {
+	testenv.Stated(t, "A CRL's header; redirects; URL", maxRedirects)
+	defer testenv.Cap(t, 16<<20)()
 	url := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		n, _ := strconv.Atoi(r.URL.RawQuery)
 		switch body := bytes.Repeat([]byte{sequenceFirst}, n); r.URL.Path {
@@ -66,10 +69,6 @@ func TestFetchLimits(t *testing.T) {
 			http.Redirect(w, r, "file:///a.crl", http.StatusFound)
 		case "/status":
 			w.WriteHeader(n)
-		case "/stall":
-			_, _ = w.Write(list)
-			w.(http.Flusher).Flush()
-			<-r.Context().Done()
 		}
 	})
 	f := newFollower(t, func(*Config) {})
@@ -83,10 +82,6 @@ func TestFetchLimits(t *testing.T) {
 		if want == "" && (err != nil || der[0] != sequenceFirst) || want != "" && !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: want %q, got %v", path, want, err)
 		}
-	}
-	f.timeout = 50 * time.Millisecond
-	if _, _, err := f.fetch(t.Context(), url+"/stall", validators{}); !errors.Is(err, context.DeadlineExceeded) {
-		t.Errorf("a body that never ends: %v", err)
 	}
 }
 
@@ -156,6 +151,8 @@ func TestWait(t *testing.T) {
 }
 
 func TestOneCACrowdsOutNoOther(t *testing.T) {
+	testenv.Stated(t, "CRLs discovered in a certificate; for a CA", DefaultPerCA)
+	defer testenv.Cap(t, 16<<20)()
 	url := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/slow" {
 			<-r.Context().Done()

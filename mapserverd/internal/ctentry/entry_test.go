@@ -49,6 +49,8 @@ func TestParse(t *testing.T) {
 }
 
 func TestParseNamesTheFault(t *testing.T) {
+	testenv.Stated(t, "A logged chain", 256)
+	defer testenv.Cap(t, 8<<20)()
 	leafInput, extraData := samples()[0].LogEntry()
 	with := func(i int, b byte) []byte { c := slices.Clone(leafInput); c[i] = b; return c }
 	chainOf := func(n int) []byte {

@@ -36,6 +36,9 @@ func TestParseTile(t *testing.T) {
 }
 
 func TestParseTileLimits(t *testing.T) {
+	testenv.Stated(t, "A data tile or batch of entries", ctentry.MaxTileSize)
+	testenv.Stated(t, "Entries in a tile", ctentry.TileWidth)
+	defer testenv.Cap(t, ctentry.MaxTileSize+8<<20)()
 	leaf := samples()[0].TileLeaf()
 	if _, err := ctentry.ParseTile(bytes.Repeat(leaf, ctentry.TileWidth)); err != nil {
 		t.Errorf("a full tile: %v", err)

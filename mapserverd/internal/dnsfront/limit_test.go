@@ -1,12 +1,23 @@
 package dnsfront
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
+	"os"
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/route/routetest"
+	"github.com/fpki-go/fpki/internal/testenv"
+	"github.com/miekg/dns"
 )
 
 func TestLimiter(t *testing.T) {
+	testenv.Stated(t, "Datagrams for an IPv4 /24 or IPv6 /56", DefaultRate)
+	defer testenv.Cap(t, 32<<20)()
 	var now time.Duration
 	decide := func(l *Limiter, client string, n int) (counts [3]int) {
 		l.elapsed = func() time.Duration { return now }
@@ -38,4 +49,37 @@ func TestLimiter(t *testing.T) {
 			t.Errorf("limiting loopback %v: %v", loopback, got)
 		}
 	}
+}
+
+func TestStatedLimits(t *testing.T) {
+	addr := listen(t, Config{}).Addr()
+	testenv.Limits(t,
+		testenv.Limit{Row: "A DNS question", Value: maxQuery, Past: "closed", Try: func(n int) error {
+			q, padding, conn := question("example.com.", dns.TypeTXT), new(dns.EDNS0_PADDING), dial(t, "tcp", addr)
+			q.IsEdns0().Option = []dns.EDNS0{padding}
+			padding.Padding = make([]byte, n-len(pack(t, q)))
+			if err := conn.WriteMsg(q); err != nil {
+				return err
+			}
+			if m, err := conn.ReadMsg(); errors.Is(err, os.ErrDeadlineExceeded) {
+				return err
+			} else if err != nil {
+				return errors.New("closed")
+			} else if len(m.Answer) != 1 {
+				return errors.New(m.String())
+			}
+			return nil
+		}},
+		testenv.Limit{Row: "A TXT record", Value: route.MaxTXT, Past: "fpki: too large", Try: func(n int) error {
+			m, err := ask(dial(t, "tcp", addr), fmt.Sprintf("size-%d.example.", n))
+			if err == nil && m.Len() < n {
+				err = errors.New(m.String())
+			}
+			return err
+		}},
+		testenv.Limit{Row: "Name servers of the zone", Value: maxOwnRecords, Past: "at most 32", Try: func(n int) error {
+			_, err := newZone(Config{Zone: testZone, Map: routetest.Map{}, NameServers: slices.Repeat([]string{"ns.example.net"}, n)})
+			return err
+		}},
+	)
 }

@@ -20,6 +20,10 @@ import (
 const (
 	// maxQuery has room for any question, padded and with a cookie.
 	maxQuery = 1232
+
+	// For the zero values in a Config.
+	defaultConns = 1024
+	defaultIdle  = 30 * time.Second
 	// errorPause keeps a lasting fault of a socket, such as a lack of file
 	// descriptors, from taking a core.
 	errorPause = 10 * time.Millisecond
@@ -42,7 +46,7 @@ func Listen(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{zone: z, conns: newCensus(cmp.Or(cfg.MaxConns, 1024)), idle: cmp.Or(cfg.IdleTimeout, 30*time.Second), cfg: cfg}
+	s := &Server{zone: z, conns: newCensus(cmp.Or(cfg.MaxConns, defaultConns)), idle: cmp.Or(cfg.IdleTimeout, defaultIdle), cfg: cfg}
 	if s.tcp, s.udp, err = listenBoth(cfg.Addr); err != nil {
 		return nil, fmt.Errorf("cannot serve DNS: %w", err)
 	}

@@ -117,6 +117,9 @@ func TestWildcardSocket(t *testing.T) {
 }
 
 func TestConnectionLimits(t *testing.T) {
+	testenv.Stated(t, "DNS connections", defaultConns)
+	testenv.Stated(t, "Silence on a DNS connection", defaultIdle)
+	defer testenv.Cap(t, 16<<20)()
 	s := listen(t, Config{MaxConns: 1, IdleTimeout: time.Hour})
 	first := dial(t, "tcp", s.Addr())
 	wantAnswer(t, first, "size-5000.example.")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/route/routetest"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -128,6 +129,8 @@ func TestErrorCodes(t *testing.T) {
 }
 
 func TestDatagramIsFilledToItsLimit(t *testing.T) {
+	testenv.Stated(t, "A DNS reply over UDP", route.MaxDatagram, plainDatagram)
+	defer testenv.Cap(t, 32<<20)()
 	w := newWorker(t, routetest.Map{})
 	for offered, limit := range map[uint16]int{0: 512, 100: 512, 800: 800, 4096: 1232} {
 		largest := 0

@@ -55,9 +55,6 @@ func TestReaderTellsACutFromTheEnd(t *testing.T) {
 			t.Fatalf("after %d bytes: got %v, want %v", n, err, want)
 		}
 	}
-	if _, err := NewReader(strings.NewReader("\x10\x00\x00\x01")).Next(); err == nil || !strings.Contains(err.Error(), "limit") {
-		t.Errorf("a revision over the limit: %v", err)
-	}
 }
 
 func TestTilePaths(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -32,6 +33,7 @@ func post(h http.Handler, s route.Submission, peer, forwarded string) *httptest.
 }
 
 func TestSubmitLimits(t *testing.T) {
+	defer testenv.Cap(t, 16<<20)()
 	now := time.Now()
 	h := NewSubmit(SubmitConfig{PerClient: 1, Overall: 6, Proxies: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")},
 		now: func() time.Time { return now },
@@ -76,6 +78,8 @@ func TestSubmitLimits(t *testing.T) {
 }
 
 func TestOpenChainsLeaveRoomForARevocation(t *testing.T) {
+	testenv.Stated(t, "Open submissions", maxOpen)
+	defer testenv.Cap(t, 16<<20)()
 	entered, release := make(chan struct{}), make(chan struct{})
 	h := NewSubmit(SubmitConfig{Check: func(s route.Submission) (func(context.Context) error, error) {
 		return func(context.Context) error {

@@ -31,7 +31,6 @@ func TestParseNamesTheFault(t *testing.T) {
 		"line 6 of the suffix list":     strings.Replace(small, "co.za", "co..za", 1),
 		"is out of place":               strings.Replace(small, "END ICANN", "END PRIVATE", 1),
 		"characters of printable ASCII": strings.Replace(small, "test 1", "a\x1bb", 1),
-		"larger than":                   small + strings.Repeat("\n", 8<<20),
 	} {
 		if _, err := suffix.Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

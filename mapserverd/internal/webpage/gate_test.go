@@ -7,9 +7,13 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/fpki-go/fpki/internal/testenv"
 )
 
 func TestGateWorksHalfTheTime(t *testing.T) {
+	testenv.Stated(t, "Web page: requests; their wait", maxWait)
+	defer testenv.Cap(t, 8<<20)()
 	synctest.Test(t, func(t *testing.T) {
 		g, start := newGate(), time.Now()
 		turns := make(chan time.Duration, maxRequests)
@@ -38,6 +42,8 @@ func TestGateWorksHalfTheTime(t *testing.T) {
 }
 
 func TestFullGateRefuses(t *testing.T) {
+	testenv.Stated(t, "Web page: requests; their wait", maxRequests)
+	defer testenv.Cap(t, 8<<20)()
 	h := New(Config{}).(*handler)
 	for range maxRequests {
 		if !h.gate.enter() {

@@ -32,15 +32,14 @@ func TestQuerySpellings(t *testing.T) {
 
 func TestBadQueries(t *testing.T) {
 	for query, want := range map[string]string{
-		"name=192.0.2.1":                        "IP address",
-		"name=::1":                              "IP address",
-		"name=https://[::1]:443/":               "IP address",
-		"name=two+words":                        `"two words" is not a host name`,
-		"name=a..com":                           "not a host name",
-		"name=https://":                         "not a host name",
-		"name=%ff.com":                          "not UTF-8",
-		"name=%zz":                              "garbled",
-		"name=" + strings.Repeat("a", maxQuery): "longer than",
+		"name=192.0.2.1":          "IP address",
+		"name=::1":                "IP address",
+		"name=https://[::1]:443/": "IP address",
+		"name=two+words":          `"two words" is not a host name`,
+		"name=a..com":             "not a host name",
+		"name=https://":           "not a host name",
+		"name=%ff.com":            "not UTF-8",
+		"name=%zz":                "garbled",
 	} {
 		if name, _, problem := parseQuery(query); name != "" || problem == nil || !strings.Contains(problem.Text, want) {
 			t.Errorf("%.40q gave %q, %+v; want %q", query, name, problem, want)

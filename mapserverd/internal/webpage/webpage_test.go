@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/fpki-go/fpki/conformance"
+	"github.com/fpki-go/fpki/internal/testenv"
 )
 
 func get(t *testing.T, h http.Handler, target string, code int, wants ...string) string {
@@ -54,6 +55,8 @@ func TestPage(t *testing.T) {
 }
 
 func TestFloodIsCutAndHidesNoOtherCA(t *testing.T) {
+	testenv.Stated(t, "Web page: certificates listed", 300)
+	defer testenv.Cap(t, 256<<20)()
 	w := conformance.NewWorld()
 	defer w.Close()
 	spec := conformance.Spec{Names: []string{"example.com"}}

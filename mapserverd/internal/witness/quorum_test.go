@@ -8,12 +8,15 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd/internal/witness"
 )
 
 const text = origin + "\n7\nAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=\n"
 
 func TestQuorum(t *testing.T) {
+	testenv.Stated(t, "Lines of cosignatures", 100)
+	defer testenv.Cap(t, 8<<20)()
 	a, b, c, stranger := newCosigner("a"), newCosigner("b"), newCosigner("c"), newCosigner("d")
 	keys := []string{a.key.String(), b.plain, c.key.String()}
 	other := strings.Replace(text, "7", "8", 1)
@@ -29,6 +32,7 @@ func TestQuorum(t *testing.T) {
 		"a stranger":         {2, 1, a.line(text) + stranger.line(text), false},
 		"another checkpoint": {2, 1, a.line(text) + b.line(other), false},
 		"beside a wrong one": {2, 2, b.line(other) + "junk\n" + a.line(text) + b.line(text), true},
+		"at the limit":       {1, 1, strings.Repeat(stranger.line(text), 99) + a.line(text), true},
 		"past the limit":     {1, 0, strings.Repeat(stranger.line(text), 100) + a.line(text), false},
 	} {
 		found, err := must(witness.NewQuorum(keys, test.need)).Check([]byte(text + "\n" + test.lines))

@@ -15,6 +15,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 )
 
 var resolverRoot = testca.NewRoot("Resolver Root", testca.Options{})
@@ -71,6 +72,8 @@ func TestResolverCertificateFollowsTheClock(t *testing.T) {
 }
 
 func TestFaultyHTTPSReply(t *testing.T) {
+	testenv.Stated(t, "A reply over encrypted DNS", 1<<16-1)
+	defer testenv.Cap(t, 32<<20)()
 	for cause, spoil := range map[string]func(http.ResponseWriter, []byte) []byte{
 		"HTTP status 307": func(w http.ResponseWriter, reply []byte) []byte {
 			w.Header().Set("Location", "/elsewhere")

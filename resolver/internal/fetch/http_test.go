@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -41,6 +42,7 @@ func sendingRaw(response string) http.HandlerFunc {
 }
 
 func TestFaultyServer(t *testing.T) {
+	defer testenv.Cap(t, 16<<20)()
 	wantOK(t, serveHTTP(t, sendingRaw("HTTP/1.1 200 OK\r\n\r\nok")))
 	for cause, h := range map[string]http.HandlerFunc{
 		"is empty":                  sending(nil),
@@ -62,6 +64,7 @@ func TestFaultyServer(t *testing.T) {
 }
 
 func TestFaultyBlob(t *testing.T) {
+	defer testenv.Cap(t, 16<<20)()
 	blob := []byte("page")
 	get := func(body []byte) error {
 		_, err := serveHTTP(t, sending(body)).Blob(t.Context(), wire.Sum(blob), wire.MaxPage)
