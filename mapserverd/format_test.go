@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -105,7 +106,7 @@ func TestBackupOfVersion1(t *testing.T) {
 	s := carryOn(t, set, config)
 	// The changes before a restore are not published, but their heads are.
 	reply := httptest.NewRecorder()
-	s.Handler().ServeHTTP(reply, httptest.NewRequest("GET", fmt.Sprintf("/tile/entries/000.p/%d", set.Revision), nil))
+	s.Handler().ServeHTTP(reply, httptest.NewRequest(http.MethodGet, fmt.Sprintf("/tile/entries/000.p/%d", set.Revision), nil))
 	if !bytes.Contains(fmt.Appendf(nil, "%x", reply.Body.Bytes()), []byte(set.Root)) {
 		t.Errorf("no head has the root: %d %q", reply.Code, reply.Body)
 	}
