@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"crypto"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"slices"
@@ -93,14 +92,6 @@ func (s *submitter) readCertificate(path string, key crypto.PublicKey) (*submit.
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return cert, nil
-}
-
-func readCertificates(path string) ([]*x509.Certificate, error) {
-	file, err := certfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	return file.Certificates()
 }
 
 // send tells every map and shows how that went. The statement may be nil.
