@@ -2,183 +2,90 @@ package cache
 
 import (
 	"cmp"
-	"errors"
+	"crypto/x509"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
+
+	"github.com/fpki-go/fpki/internal/clientcache"
+	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/policy"
 )
 
-const (
-	// passingSize is the room for names that no Shelf holds.
-	passingSize = 6 << 20
-	// rereadAfter is how soon a process sees what another has learned.
-	rereadAfter = time.Minute
-	// keepExpired outlasts a clock that is set wrong for a while.
-	keepExpired = 30 * 24 * time.Hour
-)
-
-// ErrFull means that a record was not kept, because its quota is used up.
-var ErrFull = errors.New("its quota is used up")
-
-// A Record is one thing that is remembered about a name.
-type Record struct {
-	Key     [16]byte // the same for records that say the same
-	Quota   string   // of at most 255 bytes; see Memory.Keep
-	Expires time.Time
-	Data    []byte // shared, and never changed
-}
-
-// A Shelf is room that is set aside for some names. What is on it stays in the
-// process until it expires, whatever other names are visited.
-type Shelf struct {
-	Name string
-	Size int // once it holds this many bytes it takes no further name
-}
-
-// A Memory holds records by name. It is safe for concurrent use.
+// A Memory is what a client remembers under one name.
 type Memory struct {
-	dir   *Dir
-	now   func() time.Time
-	shelf func(name string) Shelf
-
-	mu       sync.Mutex
-	shelved  map[string]*folio
-	used     map[string]int // bytes on each shelf
-	passing  *Recent[string, *folio]
-	purged   time.Time
-	versions versions
+	Facts  []Fact  // by kind and then by expiry; some may have expired
+	Damage []error // one for each file that cannot be read
 }
 
-// A folio is the records of one name.
-type folio struct {
-	records []Record // replaced, never changed in place
-	damage  error
-	read    time.Time // when the folder was last read
-	shelf   string
-	size    int // as counted on the shelf
+// A Kind says what a Fact is. Later releases may add kinds.
+type Kind string
+
+// The kinds of fact.
+const (
+	KindCertificate Kind = "certificate"   // one whose signatures were checked
+	KindStatement   Kind = "statement"     // a revocation or an owner's policy
+	KindCRLEntry    Kind = "CRL entry"     // a map's word that a CRL lists the ID
+	KindSuffix      Kind = "public suffix" // the word of a quorum of maps that the name is one
+)
+
+// A Fact is one thing that the client has learned.
+type Fact struct {
+	Kind    Kind
+	Expires time.Time
+	ID      policy.ID // of the certificate that it is about; zero for KindSuffix
+
+	Certificate *x509.Certificate // for KindCertificate; it may be a precertificate
+	CA          policy.KeyHash    // the key that Certificate chains to
+	Statement   *policy.Statement // for KindStatement
+
+	// Voucher is the name and hash of the key of the map that gave a CRL entry, or a
+	// statement whose signature is not checked yet.
+	Voucher string
 }
 
-// NewMemory returns a memory that is backed by dir, which may be nil. The names
-// for which shelf finds no room, or all if it is nil, share 6 MB of the process
-// and are dropped from it when used longest ago. They stay in dir.
-func NewMemory(dir *Dir, now func() time.Time, shelf func(name string) Shelf) *Memory {
-	return &Memory{dir: dir, now: now, shelf: shelf,
-		shelved: map[string]*folio{}, used: map[string]int{}, passing: NewRecent[string, *folio](passingSize)}
-}
-
-// Recall returns the records of a normalised name, expired ones among them. If
-// some are damaged it returns the rest, and an error that names a file.
-func (m *Memory) Recall(name string) ([]Record, error) {
-	f := m.open(name)
-	defer m.mu.Unlock()
-	return f.records, f.damage
-}
-
-// Keep adds a record to a name, or extends its life, and reports whether that
-// changed anything. The name holds at most limit unexpired records with one
-// Quota, and none is dropped to make room: what was learned cannot be undone by
-// teaching more.
-func (m *Memory) Keep(name string, r Record, limit int) (changed bool, err error) {
-	f, now := m.open(name), m.now()
-	count := 0
-	for _, old := range f.records {
-		if old.Key == r.Key && !r.Expires.After(old.Expires) {
-			m.mu.Unlock()
-			return false, nil
-		}
-		if old.Key != r.Key && old.Quota == r.Quota && !now.After(old.Expires) {
-			count++
+func read(d *clientcache.Dir, name string) (m Memory) {
+	records, damage := d.Records(name)
+	var facts []evidence.Fact
+	held := map[evidence.FactKey]bool{}
+	for _, r := range records {
+		if f, err := evidence.ParseFact(name, r.Expires, r.Data); err != nil {
+			damage = append(damage, fmt.Errorf("the file %x: %w", r.Key, err))
+		} else {
+			facts, held[f.Key()] = append(facts, f), true
 		}
 	}
-	if count >= limit {
-		m.mu.Unlock()
-		return false, fmt.Errorf("the memory of %s takes no further record of this kind: %w", name, ErrFull)
+	for _, f := range facts {
+		if firm := confirmed(f); firm.Key() == f.Key() || !held[firm.Key()] {
+			m.Facts = append(m.Facts, describe(&f))
+		}
 	}
-	f.records = append(f.without(r.Key, now), r)
-	m.changed(name, f)
-	m.mu.Unlock()
-	m.dir.writeRecord(name, r, now)
-	return true, nil
+	slices.SortStableFunc(m.Facts, func(a, b Fact) int { return cmp.Or(cmp.Compare(a.Kind, b.Kind), a.Expires.Compare(b.Expires)) })
+	m.Damage = damage
+	return m
 }
 
-// Drop removes one record of a name.
-func (m *Memory) Drop(name string, key [16]byte) {
-	f := m.open(name)
-	f.records = f.without(key, m.now())
-	m.changed(name, f)
-	m.mu.Unlock()
-	m.dir.removeRecord(name, key)
-}
-
-// Forget removes all records of a name, damaged ones too. Another process that
-// has read them keeps its copy until it ends.
-func (m *Memory) Forget(name string) error {
-	if err := m.dir.removeName(name); err != nil {
-		return err
+// confirmed returns the fact as it is kept once its certificate has been seen. The
+// first note of it stays beside that, and tells nothing more.
+func confirmed(f evidence.Fact) evidence.Fact {
+	if f.Kind == evidence.StatementFact {
+		f.Voucher = ""
 	}
-	f := m.open(name)
-	defer m.mu.Unlock()
-	f.records, f.damage = nil, nil
-	m.changed(name, f)
-	return nil
-}
-
-// open returns a name's folio, with the lock held.
-func (m *Memory) open(name string) *folio {
-	m.mu.Lock()
-	f := m.find(name)
-	if m.dir == nil || time.Since(f.read) < rereadAfter {
-		return f
-	}
-	m.mu.Unlock()
-	stored, damaged := m.dir.Records(name)
-	damage := cmp.Or(damaged...)
-	m.mu.Lock()
-	f = m.find(name)
-	expiries := make(map[[16]byte]time.Time, len(f.records))
-	for _, r := range f.records {
-		expiries[r.Key] = r.Expires
-	}
-	// Another process may have added a record, or extended its life.
-	stored = slices.DeleteFunc(stored, func(r Record) bool { return !r.Expires.After(expiries[r.Key]) })
-	for _, r := range stored {
-		delete(expiries, r.Key)
-	}
-	held := slices.DeleteFunc(slices.Clone(f.records), func(r Record) bool {
-		_, current := expiries[r.Key]
-		return !current
-	})
-	if !f.read.IsZero() && (len(stored) > 0 || (damage == nil) != (f.damage == nil)) {
-		m.versions.of(name).Add(1)
-	}
-	f.records, f.damage, f.read = slices.Concat(held, stored), damage, time.Now()
-	m.place(name, f)
+	f.Agreed = f.Kind == evidence.CRLFact
 	return f
 }
 
-func (m *Memory) find(name string) *folio {
-	if f := m.shelved[name]; f != nil {
-		return f
+func describe(f *evidence.Fact) Fact {
+	out := Fact{Expires: f.Expires, Voucher: f.Voucher}
+	switch f.Kind {
+	case evidence.CertificateFact:
+		out.Kind, out.ID, out.Certificate, out.CA = KindCertificate, f.Chain.ID, f.Chain.Leaf.Certificate, f.Chain.CA()
+	case evidence.StatementFact:
+		out.Kind, out.ID, out.Statement = KindStatement, f.Statement.ID, f.Statement
+	case evidence.CRLFact:
+		out.Kind, out.ID = KindCRLEntry, f.ID
+	case evidence.SuffixFact:
+		out.Kind = KindSuffix
 	}
-	if f, ok := m.passing.Get(name); ok {
-		return f
-	}
-	return new(folio)
-}
-
-func (m *Memory) changed(name string, f *folio) {
-	m.versions.of(name).Add(1)
-	m.place(name, f)
-}
-
-// without returns a copy of the records less one, and less those long expired.
-func (f *folio) without(key [16]byte, now time.Time) []Record {
-	kept := make([]Record, 0, len(f.records)+1)
-	for _, r := range f.records {
-		if r.Key != key && now.Sub(r.Expires) <= keepExpired {
-			kept = append(kept, r)
-		}
-	}
-	return kept
+	return out
 }

@@ -3,7 +3,7 @@ package fpkitls
 import (
 	"errors"
 
-	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -64,7 +64,7 @@ func (v *Verifier) emit(e Event) {
 
 func (v *Verifier) reportMapFault(m *trustpkg.Server, name string, err error) {
 	fault := MapFault{Map: m.Name, Name: name, Err: err}
-	if fork, ok := errors.AsType[*resolver.ForkError](err); ok {
+	if fork, ok := errors.AsType[*gather.ForkError](err); ok {
 		fault.Fork = fork.Heads[:]
 	}
 	v.emit(fault)

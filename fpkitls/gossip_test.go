@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fpki-go/fpki/cache"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/gossip"
 	"github.com/fpki-go/fpki/internal/wire"
 )
@@ -61,7 +61,7 @@ func TestGossip(t *testing.T) {
 	}
 
 	must(0, v.Close())
-	folder := must(cache.OpenExisting(dir, nil))
+	folder := must(clientcache.OpenExisting(dir, nil))
 	defer folder.Close()
 	if got := revisions(must(gossip.Read(folder))); !slices.Equal(got, want) {
 		t.Errorf("the cache holds revisions %v, want %v", got, want)

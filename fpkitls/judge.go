@@ -9,13 +9,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fpki-go/fpki/cache"
 	"github.com/fpki-go/fpki/internal/certs"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/verdict"
 	"github.com/fpki-go/fpki/policy"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -74,7 +74,7 @@ type hearing struct {
 	verdict.Result
 	maps    []string
 	set     *evidence.Set // nil if no map has a say
-	memory  cache.Watch
+	memory  clientcache.Watch
 	until   time.Time // it stands until then, unless the memory changes
 	refresh time.Time // when to fetch its answers ahead of that; zero if it has none to fetch
 	// gaveUp, unless zero, is how long the caller could wait for a quorum that did not come.
@@ -88,7 +88,7 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 	in := verdict.Input{Name: s.name, Rule: s.rule, Trust: s.trust.Trust, Chains: chains}
 	in.Memory, in.Lost = v.recall(path)
 	wait := patience(ctx, s.rule)
-	set := v.resolver.Gather(ctx, resolver.Query{Name: s.name, Rule: s.rule, Staple: s.staple, Reuse: reuse, Wait: wait,
+	set := v.resolver.Gather(ctx, gather.Query{Name: s.name, Rule: s.rule, Staple: s.staple, Reuse: reuse, Wait: wait,
 		Read: func(set *evidence.Set) evidence.Reading {
 			in.Now, in.Evidence = v.now(), set
 			in.Lost = cmp.Or(in.Lost, s.trust.Signed().CheckExpiry(in.Now))

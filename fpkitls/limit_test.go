@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/verdict"
@@ -20,7 +20,7 @@ func TestStatedLimits(t *testing.T) {
 	learn := func(n int) error {
 		v, faults := new(Verifier), 0
 		v.events = append(v.events, func(Event) { faults++ })
-		v.memory = cache.NewMemory(nil, time.Now, func(string) cache.Shelf { return cache.Shelf{Size: math.MaxInt} })
+		v.memory = clientcache.NewMemory(nil, time.Now, func(string) clientcache.Shelf { return clientcache.Shelf{Size: math.MaxInt} })
 		lessons, own := make([]verdict.Lesson, n), v.memory.Watch([]string{"example.com"})
 		for i := range lessons {
 			lessons[i] = verdict.Lesson{Fact: evidence.Fact{Kind: evidence.CRLFact, Name: "example.com", Expires: time.Now().Add(time.Hour), ID: policy.ID{byte(i), byte(i >> 8)}}}

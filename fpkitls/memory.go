@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/verdict"
 	"github.com/fpki-go/fpki/policy"
@@ -44,7 +44,7 @@ func (v *Verifier) recall(path []string) (facts []evidence.Fact, lost error) {
 // answer about a name the parsing of its remembered certificates.
 const parsedSize = 1 << 20
 
-func (v *Verifier) parseFact(name string, r cache.Record) (f evidence.Fact, err error) {
+func (v *Verifier) parseFact(name string, r clientcache.Record) (f evidence.Fact, err error) {
 	f, known := v.parsed.Get(string(r.Data))
 	if f.Name, f.Expires = name, r.Expires; known {
 		return f, nil
@@ -55,10 +55,10 @@ func (v *Verifier) parseFact(name string, r cache.Record) (f evidence.Fact, err 
 	return f, err
 }
 
-func (v *Verifier) learn(s subject, r *verdict.Result, own *cache.Watch) {
+func (v *Verifier) learn(s subject, r *verdict.Result, own *clientcache.Watch) {
 	for i := range r.Learn {
 		l := &r.Learn[i]
-		record := cache.Record{Key: l.Key(), Expires: l.Expires, Data: slices.Clone(l.Marshal())}
+		record := clientcache.Record{Key: l.Key(), Expires: l.Expires, Data: slices.Clone(l.Marshal())}
 		limit, class := maxMinorFacts, "minor"
 		if l.Major {
 			limit, class = maxMajorFacts, "major"

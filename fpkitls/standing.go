@@ -8,7 +8,7 @@ import (
 	"time"
 	"unique"
 
-	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/clientcache"
 )
 
 // maxVerdicts is how many sets of chains keep their verdict for one name.
@@ -25,7 +25,7 @@ type judged struct {
 
 	from, until time.Time
 	gaveUp      time.Duration
-	memory      cache.Watch
+	memory      clientcache.Watch
 	// ended is set by a new answer. It is also set when the verdict or its site is
 	// dropped: a Pass may still hold it, and no answer would find it.
 	ended atomic.Bool

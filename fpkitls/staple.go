@@ -11,10 +11,10 @@ import (
 	"slices"
 
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/staple"
 	"github.com/fpki-go/fpki/internal/verdict"
 	"github.com/fpki-go/fpki/internal/wire"
-	"github.com/fpki-go/fpki/resolver"
 )
 
 // ErrNoQuorum is in the error of [Verifier.StapleChain] when too few maps answer.
@@ -91,7 +91,7 @@ func (v *Verifier) evidenceFor(ctx context.Context, name string, chain []*x509.C
 		judge = verdict.Prepare
 	}
 	var result verdict.Result
-	set := v.resolver.Gather(ctx, resolver.Query{Name: s.name, Rule: s.rule, Wait: patience(ctx, s.rule), Read: func(set *evidence.Set) evidence.Reading {
+	set := v.resolver.Gather(ctx, gather.Query{Name: s.name, Rule: s.rule, Wait: patience(ctx, s.rule), Read: func(set *evidence.Set) evidence.Reading {
 		in.Evidence = set
 		result = judge(&in)
 		return result.Reading

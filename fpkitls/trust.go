@@ -5,7 +5,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/staple"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -36,14 +36,14 @@ func newTrust(compiled *trustpkg.Trust) *trust {
 	return t
 }
 
-func (t *trust) shelf(name string) cache.Shelf {
+func (t *trust) shelf(name string) clientcache.Shelf {
 	if t.named[name] {
-		return cache.Shelf{Size: math.MaxInt}
+		return clientcache.Shelf{Size: math.MaxInt}
 	}
 	if rule := t.ownRule(name); rule != nil {
-		return cache.Shelf{Name: rule.Name, Size: max(shelvesSize/len(t.Rules()), minShelfSize)}
+		return clientcache.Shelf{Name: rule.Name, Size: max(shelvesSize/len(t.Rules()), minShelfSize)}
 	}
-	return cache.Shelf{}
+	return clientcache.Shelf{}
 }
 
 // ownRule returns a name's rule, unless that is the one for every name.

@@ -7,10 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/tasks"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -19,10 +19,10 @@ import (
 type Verifier struct {
 	settings
 	trust    atomic.Pointer[trust]
-	dir      *cache.Dir // nil without a cache folder
-	memory   *cache.Memory
-	parsed   *cache.Recent[string, evidence.Fact]
-	resolver *resolver.Resolver
+	dir      *clientcache.Dir // nil without a cache folder
+	memory   *clientcache.Memory
+	parsed   *clientcache.Recent[string, evidence.Fact]
+	resolver *gather.Resolver
 	sites    sites
 	tasks    *tasks.Group
 	updater  updater
@@ -42,7 +42,7 @@ func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 	if err != nil {
 		return nil, fmt.Errorf("fpki: %w", err)
 	}
-	v := &Verifier{tasks: tasks.New(), parsed: cache.NewRecent[string, evidence.Fact](parsedSize)}
+	v := &Verifier{tasks: tasks.New(), parsed: clientcache.NewRecent[string, evidence.Fact](parsedSize)}
 	for _, option := range options {
 		option(&v.settings)
 	}
@@ -51,12 +51,12 @@ func New(pkg *trustpkg.Package, options ...Option) (*Verifier, error) {
 	}
 	v.trust.Store(newTrust(compiled))
 	if v.cacheDir != "" {
-		if v.dir, err = cache.Open(v.cacheDir, func(err error) { v.emit(CacheFault{Err: err}) }); err != nil {
+		if v.dir, err = clientcache.Open(v.cacheDir, func(err error) { v.emit(CacheFault{Err: err}) }); err != nil {
 			return nil, fmt.Errorf("fpki: %w", err)
 		}
 	}
-	v.memory = cache.NewMemory(v.dir, v.now, func(name string) cache.Shelf { return v.trust.Load().shelf(name) })
-	v.resolver, err = resolver.New(resolver.Config{
+	v.memory = clientcache.NewMemory(v.dir, v.now, func(name string) clientcache.Shelf { return v.trust.Load().shelf(name) })
+	v.resolver, err = gather.New(gather.Config{
 		DNS: v.settings.resolver, QUIC: v.quic, Roots: v.roots, Now: v.now, Dir: v.dir,
 		OnAnswer: v.sites.forgetVerdicts,
 		OnHead:   v.noteHead,

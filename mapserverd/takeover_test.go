@@ -14,12 +14,12 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/testmap"
 	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -85,10 +85,10 @@ func askOverDNS(t *testing.T, addr, key, name string) *evidence.Answer {
 	verifier, err := note.NewVerifier(key)
 	check(t, err)
 	maps := []*trustpkg.Server{{Name: "main", DNS: "map.test", Verifiers: []note.Verifier{verifier}}}
-	r, err := resolver.New(resolver.Config{DNS: addr})
+	r, err := gather.New(gather.Config{DNS: addr})
 	check(t, err)
 	defer r.Close()
-	set := r.Gather(t.Context(), resolver.Query{Name: name, Wait: time.Minute, Read: func(*evidence.Set) evidence.Reading { return evidence.Reading{} },
+	set := r.Gather(t.Context(), gather.Query{Name: name, Wait: time.Minute, Read: func(*evidence.Set) evidence.Reading { return evidence.Reading{} },
 		Rule: &trustpkg.Effective{Name: name, Maps: maps, Quorum: 1, Timeout: time.Minute, MaxAge: time.Hour}})
 	if len(set.Answers) != 1 {
 		t.Fatalf("over DNS: %v", set.Faults)

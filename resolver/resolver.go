@@ -1,41 +1,35 @@
-// Package resolver gets verified answers from maps. Programs use it through
-// fpkitls, which calls [New] and then [Resolver.Gather] for each verdict.
+// Package resolver gets verified answers from maps. Call [New] with a trust package,
+// and then [Resolver.Lookup], for instance to see that the maps can be reached before
+// turning on hard fail. A program that only connects needs neither: an
+// fpkitls.Verifier makes its own lookups in the same way.
 //
-// It asks the cheapest maps that make up a rule's quorum, over DNS first and
-// then HTTPS, and brings in another when one fails or is slow. Callers that ask
-// about one name at one time share a fetch. A fetch belongs to none of them, so
-// it goes on when they give up, and its answer serves the next.
+// A Resolver asks the cheapest maps that make up a rule's quorum, over DNS first and
+// then HTTPS, and brings in another when one fails or is slow.
 package resolver
 
 import (
+	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"net/http"
-	"sync"
+	"fmt"
 	"time"
 
-	"github.com/fpki-go/fpki/cache"
-	"github.com/fpki-go/fpki/internal/evidence"
-	"github.com/fpki-go/fpki/internal/tasks"
-	"github.com/fpki-go/fpki/internal/wire"
-	"github.com/fpki-go/fpki/resolver/internal/fetch"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
-// The room in the process for what has been fetched.
-const (
-	answersSize  = 6 << 20
-	pagesSize    = 10 << 20
-	chartersSize = 1 << 20
-)
-
-var errClosed = errors.New("the resolver is closed")
-
-// A QUICDialer connects to a resolver for DNS over QUIC. Use doq.Dial.
-type QUICDialer = fetch.Dialer
+// A QUICDialer connects to a resolver for DNS over QUIC at "host:port". Use doq.Dial.
+type QUICDialer = func(ctx context.Context, addr string, config *tls.Config) (QUICConn, error)
 
 // A QUICConn is what a [QUICDialer] returns.
-type QUICConn = fetch.Conn
+type QUICConn = interface {
+	// Exchange sends a DNS message and returns the reply. It is called from many
+	// goroutines at once.
+	Exchange(ctx context.Context, query []byte) ([]byte, error)
+	// Close ends the exchanges under way.
+	Close() error
+}
 
 // Config is how a Resolver reaches the maps. Its zero value works.
 type Config struct {
@@ -43,59 +37,33 @@ type Config struct {
 	QUIC  QUICDialer       // nil: a quic:// resolver is an error
 	Roots *x509.CertPool   // for the maps' own HTTPS and an encrypted resolver; nil: the system's
 	Now   func() time.Time // nil: time.Now
-	Dir   *cache.Dir       // nil: nothing outlives the process
-
-	// OnAnswer, if set, is told when a map has given a new answer about a name.
-	OnAnswer func(name string)
-	// OnHead, if set, is given each soundly signed head when it is first seen, even
-	// if its answer is not used.
-	OnHead func(signed []byte)
-	// OnFault, if set, is told once of each fetch that fails.
-	OnFault func(m *trustpkg.Server, name string, err error)
 }
 
 // A Resolver is safe for concurrent use.
 type Resolver struct {
-	config Config
-	dns    *fetch.DNSClient
-	http   *http.Client
-	hangUp func() // on all of http's connections
-	tasks  *tasks.Group
-
-	answers  *cache.Recent[answerKey, *evidence.Answer]
-	pages    *cache.Recent[wire.Hash, *evidence.Page]
-	charters *cache.Recent[wire.Hash, *evidence.Charter]
-
-	mu    sync.Mutex
-	links map[linkKey]*link
+	trust *trustpkg.Trust
+	inner *gather.Resolver
+	now   func() time.Time
 }
 
-// New returns a Resolver. It uses no network until it is asked.
-func New(config Config) (*Resolver, error) {
-	if config.Now == nil {
-		config.Now = time.Now
+// New returns a Resolver for a package's maps and rules. It uses no network until it is asked.
+func New(pkg *trustpkg.Package, config Config) (*Resolver, error) {
+	if pkg == nil {
+		return nil, errors.New("fpki: the trust package is nil")
 	}
-	dns, err := fetch.NewDNSClient(fetch.DNSConfig{Addr: config.DNS, Roots: config.Roots, Now: config.Now, QUIC: config.QUIC})
+	r := &Resolver{now: config.Now}
+	if r.now == nil {
+		r.now = time.Now
+	}
+	var err error
+	if r.trust, err = pkg.Compile(); err == nil {
+		r.inner, err = gather.New(gather.Config{DNS: config.DNS, QUIC: config.QUIC, Roots: config.Roots, Now: r.now})
+	}
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("fpki: %w", err)
 	}
-	client := fetch.NewHTTPClient(config.Roots, config.Now)
-	return &Resolver{
-		config:   config,
-		dns:      dns,
-		http:     client,
-		hangUp:   ownSockets(client.Transport.(*http.Transport)),
-		tasks:    tasks.New(),
-		answers:  cache.NewRecent[answerKey, *evidence.Answer](answersSize),
-		pages:    cache.NewRecent[wire.Hash, *evidence.Page](pagesSize),
-		charters: cache.NewRecent[wire.Hash, *evidence.Charter](chartersSize),
-		links:    map[linkKey]*link{},
-	}, nil
+	return r, nil
 }
 
-// Close ends the fetches that are under way, and closes the connections.
-func (r *Resolver) Close() error {
-	r.tasks.Close()
-	r.hangUp()
-	return r.dns.Close()
-}
+// Close ends the lookups that are under way, and closes the connections.
+func (r *Resolver) Close() error { return r.inner.Close() }

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fpki-go/fpki/cache"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/gossip"
 	"github.com/fpki-go/fpki/mapserverd/audit"
 )
@@ -178,7 +178,7 @@ func (a *auditing) cachedHeads() ([][]byte, error) {
 	if a.cacheAt == "" {
 		return nil, nil
 	}
-	dir, err := cache.Open(a.cacheAt, a.fault)
+	dir, err := clientcache.Open(a.cacheAt, a.fault)
 	if err != nil {
 		return nil, err
 	}

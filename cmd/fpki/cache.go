@@ -1,10 +1,8 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -37,7 +35,7 @@ which is what a verdict on NAME reads. The exit code is 2 if any of it is damage
 	}
 	clock := cli.AtFlag(flags)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return withCache(cmd, args, func(dir *cache.Dir, name string, held []string) error {
+		return withCache(cmd, args, func(dir, name string, held []string) error {
 			report := memoryReport{Name: name, Names: []nameReport{}}
 			for _, n := range held {
 				if name != "" && !names.Within(name, n) {
@@ -59,7 +57,7 @@ which is what a verdict on NAME reads. The exit code is 2 if any of it is damage
 
 // withCache calls use with the folder, the name if one was given, and the names
 // that the folder holds.
-func withCache(cmd *cobra.Command, args []string, use func(dir *cache.Dir, name string, held []string) error) (err error) {
+func withCache(cmd *cobra.Command, args []string, use func(dir, name string, held []string) error) error {
 	if err := cli.Require(cmd, "cache"); err != nil {
 		return err
 	}
@@ -71,12 +69,8 @@ func withCache(cmd *cobra.Command, args []string, use func(dir *cache.Dir, name 
 		}
 		name, _ = names.CutWildcard(pattern)
 	}
-	dir, err := cache.OpenExisting(cmd.Flag("cache").Value.String(), nil)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, dir.Close()) }()
-	held, err := dir.Names()
+	dir := cmd.Flag("cache").Value.String()
+	held, err := cache.Names(dir)
 	if err != nil {
 		return err
 	}
@@ -93,13 +87,16 @@ program that is running keeps what it has read until it ends.`,
 		Example: `  fpki cache forget --cache ~/.cache/fpki api.example.com`,
 		Args:    cli.Args("NAME"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withCache(cmd, args, func(dir *cache.Dir, name string, held []string) error {
-				records, damaged := dir.Records(name)
-				if err := cache.NewMemory(dir, time.Now, nil).Forget(name); err != nil {
+			return withCache(cmd, args, func(dir, name string, held []string) error {
+				memory, err := cache.Recall(dir, name)
+				if err != nil {
+					return err
+				}
+				if err := cache.Forget(dir, name); err != nil {
 					return err
 				}
 				above := slices.DeleteFunc(held, func(n string) bool { return n == name || !names.Within(name, n) })
-				return out.show(&forgetReport{Name: name, Forgotten: len(records) + len(damaged), Ancestors: above})
+				return out.show(&forgetReport{Name: name, Forgotten: len(memory.Facts) + len(memory.Damage), Ancestors: above})
 			})
 		},
 	}

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fpki-go/fpki/cache"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/cli"
-	"github.com/fpki-go/fpki/resolver"
+	"github.com/fpki-go/fpki/internal/clientcache"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/resolver/doq"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -76,19 +76,19 @@ func (c *client) withVerifier(use func(*fpkitls.Verifier) error) error {
 }
 
 // withResolver is withVerifier for a command that reads the maps itself.
-func (c *client) withResolver(use func(*resolver.Resolver)) (err error) {
-	config := resolver.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now,
+func (c *client) withResolver(use func(*gather.Resolver)) (err error) {
+	config := gather.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now,
 		OnFault: func(m *trustpkg.Server, name string, err error) {
 			c.onEvent(fpkitls.MapFault{Map: m.Name, Name: name, Err: err})
 		}}
 	if c.cacheAt != "" {
-		if config.Dir, err = cache.Open(c.cacheAt, c.fault); err != nil {
+		if config.Dir, err = clientcache.Open(c.cacheAt, c.fault); err != nil {
 			return err
 		}
 		defer func() { c.fault(config.Dir.Close()) }()
 		config.OnHead = func(signed []byte) { config.Dir.PutHead(bytes.Clone(signed)) }
 	}
-	r, err := resolver.New(config)
+	r, err := gather.New(config)
 	if err != nil {
 		return err
 	}

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fpki-go/fpki/conformance/cases"
-	"github.com/fpki-go/fpki/conformance/refclient"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/refclient"
 )
 
 // maxCaseSize is far above the largest case.

@@ -2,12 +2,9 @@ package main
 
 import (
 	"cmp"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/fpki-go/fpki/cache"
-	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/policy"
 )
@@ -37,36 +34,28 @@ type factReport struct {
 	Voucher     string                 `json:"voucher,omitempty"` // the key of the map that gave a CRL entry, or a statement not yet checked
 }
 
-func readMemory(dir *cache.Dir, name string, now time.Time) nameReport {
+func readMemory(dir, name string, now time.Time) nameReport {
 	report := nameReport{Name: name, Facts: []factReport{}}
-	records, damaged := dir.Records(name)
-	for _, r := range records {
-		if f, err := evidence.ParseFact(name, r.Expires, r.Data); err != nil {
-			damaged = append(damaged, fmt.Errorf("the file %x: %w", r.Key, err))
-		} else {
-			report.Facts = append(report.Facts, describeFact(&f, now))
-		}
+	memory, err := cache.Recall(dir, name)
+	if err != nil { // a folder whose name is no host name must not hide the others
+		memory.Damage = append(memory.Damage, err)
 	}
-	for _, err := range damaged {
+	for i := range memory.Facts {
+		report.Facts = append(report.Facts, describeFact(&memory.Facts[i], now))
+	}
+	for _, err := range memory.Damage {
 		report.Damaged = append(report.Damaged, err.Error())
 	}
-	slices.SortStableFunc(report.Facts, func(a, b factReport) int { return cmp.Or(cmp.Compare(a.Kind, b.Kind), a.Expires.Compare(b.Expires)) })
 	return report
 }
 
-func describeFact(f *evidence.Fact, now time.Time) factReport {
-	r := factReport{Expires: f.Expires.UTC(), Expired: now.After(f.Expires), Voucher: f.Voucher}
-	switch f.Kind {
-	case evidence.CertificateFact:
-		r.Kind, r.ID, r.CA = "certificate", f.Chain.ID, f.Chain.CA()
-		r.Certificate = new(inventory.Describe(f.Chain.Leaf.Certificate, f.Chain.ID))
-	case evidence.StatementFact:
-		s := f.Statement
-		r.Kind, r.ID, r.Signer, r.Sequence, r.Policy = s.Kind.String(), s.ID, s.Signer, s.Sequence, s.Policy
-	case evidence.CRLFact:
-		r.Kind, r.ID = "CRL entry", f.ID
-	case evidence.SuffixFact:
-		r.Kind = "public suffix"
+func describeFact(f *cache.Fact, now time.Time) factReport {
+	r := factReport{Kind: string(f.Kind), Expires: f.Expires.UTC(), Expired: now.After(f.Expires), ID: f.ID, CA: f.CA, Voucher: f.Voucher}
+	if f.Certificate != nil {
+		r.Certificate = new(inventory.Describe(f.Certificate, f.ID))
+	}
+	if s := f.Statement; s != nil {
+		r.Kind, r.Signer, r.Sequence, r.Policy = s.Kind.String(), s.Signer, s.Sequence, s.Policy
 	}
 	return r
 }

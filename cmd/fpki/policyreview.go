@@ -8,11 +8,11 @@ import (
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/certs"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/internal/monitor"
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/submit"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -80,7 +80,7 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 	wanted := slices.Compact(slices.Sorted(slices.Values(slices.Concat(own, below))))
 	*r = policyReview{Checked: []string{}, NotChecked: []string{}, Unread: []string{}, domains: domains}
 
-	err := p.withResolver(func(res *resolver.Resolver) {
+	err := p.withResolver(func(res *gather.Resolver) {
 		for _, m := range p.trust.Maps() {
 			// A rule may keep a name from a map, unless the map is sent the certificate anyway.
 			p.readMap(ctx, res, m, r, slices.DeleteFunc(slices.Clone(wanted), func(name string) bool {
@@ -111,7 +111,7 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 }
 
 // readMap gives up on a map at its first fault, so an outage costs one timeout.
-func (p *publisher) readMap(ctx context.Context, res *resolver.Resolver, m *trustpkg.Server, r *policyReview, wanted []string) {
+func (p *publisher) readMap(ctx context.Context, res *gather.Resolver, m *trustpkg.Server, r *policyReview, wanted []string) {
 	unread := func(format string, args ...any) {
 		if text := "map " + m.Name + ": " + fmt.Sprintf(format, args...); !slices.Contains(r.Unread, text) {
 			r.Unread = append(r.Unread, text)

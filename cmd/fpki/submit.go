@@ -13,11 +13,11 @@ import (
 
 	"github.com/fpki-go/fpki/internal/certfile"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/internal/roots"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/policy"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -104,7 +104,7 @@ func (s *submitter) send(ctx context.Context, cert *submit.Certificate, statemen
 	return s.end(report, report, code, failure)
 }
 
-func (s *submitter) mapClient(r *resolver.Resolver) *submit.Client {
+func (s *submitter) mapClient(r *gather.Resolver) *submit.Client {
 	return &submit.Client{Resolver: r, Roots: s.roots.Pool(), Now: s.clock.Now, Timeout: s.timeout}
 }
 
@@ -114,7 +114,7 @@ func (s *submitter) deliver(ctx context.Context, cert *submit.Certificate, state
 		report.Submitted, report.Signer = statement.Kind.String(), statement.Signer
 	}
 	var sendErr error
-	err := s.withResolver(func(r *resolver.Resolver) {
+	err := s.withResolver(func(r *gather.Resolver) {
 		report.Maps, sendErr = s.mapClient(r).Send(ctx, s.trust.Maps(), cert, statement)
 	})
 	for _, m := range report.Maps {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/fpki-go/fpki/internal/certs"
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/internal/wire"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -58,7 +58,7 @@ func (s *survey) servers() []*trustpkg.Server {
 func (s *survey) run(ctx context.Context) ([]mapReport, error) {
 	servers := s.servers()
 	reports := make([]mapReport, len(servers))
-	err := s.withResolver(func(r *resolver.Resolver) {
+	err := s.withResolver(func(r *gather.Resolver) {
 		var asking sync.WaitGroup
 		for i, m := range servers {
 			asking.Go(func() { reports[i] = s.ask(ctx, r, m) })
@@ -71,7 +71,7 @@ func (s *survey) run(ctx context.Context) ([]mapReport, error) {
 	return reports, ctx.Err()
 }
 
-func (s *survey) ask(ctx context.Context, r *resolver.Resolver, m *trustpkg.Server) mapReport {
+func (s *survey) ask(ctx context.Context, r *gather.Resolver, m *trustpkg.Server) mapReport {
 	alone := &trustpkg.Effective{Name: s.name, Maps: []*trustpkg.Server{m}, Quorum: 1, Timeout: s.timeout, MaxAge: defaultMaxAge}
 	if rule := s.trust.RuleFor(s.name); rule != nil {
 		alone.MaxAge = rule.MaxAge
@@ -80,7 +80,7 @@ func (s *survey) ask(ctx context.Context, r *resolver.Resolver, m *trustpkg.Serv
 	pages := map[wire.Hash]*evidence.Page{}
 	var answer *evidence.Answer
 	var missing []wire.Hash
-	query := resolver.Query{Name: s.name, Rule: alone, Read: func(set *evidence.Set) (reading evidence.Reading) {
+	query := gather.Query{Name: s.name, Rule: alone, Read: func(set *evidence.Set) (reading evidence.Reading) {
 		if len(set.Answers) == 0 {
 			return reading
 		}

@@ -9,9 +9,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/internal/wire"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/resolver/doq"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -85,7 +85,7 @@ func (c *prober) probe(ctx context.Context, rules []*ruleReport) ([]*wayReport, 
 // try asks until a name is in the map's charter. It has a resolver of its own, so
 // that neither a cache nor the other way can answer for this one.
 func (c *prober) try(ctx context.Context, w *wayReport, questions []*ruleReport) error {
-	r, err := resolver.New(resolver.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now})
+	r, err := gather.New(gather.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now})
 	if err != nil {
 		return err
 	}
@@ -98,7 +98,7 @@ func (c *prober) try(ctx context.Context, w *wayReport, questions []*ruleReport)
 	var shard wire.Shard
 	for len(questions) > 0 {
 		asked := questions[0].question(shard)
-		set := r.Gather(ctx, resolver.Query{Name: asked, Rule: rule, Wait: 2 * c.timeout})
+		set := r.Gather(ctx, gather.Query{Name: asked, Rule: rule, Wait: 2 * c.timeout})
 		if len(set.Answers) > 0 {
 			w.take(set.Answers[0], c.clock.Now())
 			return nil
@@ -107,7 +107,7 @@ func (c *prober) try(ctx context.Context, w *wayReport, questions []*ruleReport)
 		if len(set.Faults) > 0 {
 			fault = set.Faults[0].Err
 		}
-		if w.Status, w.Detail = wayFailed, fault.Error(); !errors.As(fault, new(resolver.OutsideError)) {
+		if w.Status, w.Detail = wayFailed, fault.Error(); !errors.As(fault, new(gather.OutsideError)) {
 			return nil
 		}
 		// The first refusal shows which shard it is, and the same rule may have a name there.

@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/monitor"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/submit"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -103,7 +103,7 @@ func (w *watcher) read(ctx context.Context, m *trustpkg.Server, pages *monitor.P
 
 // servesOthers reports whether a map's signed charter has nothing at or below the domain.
 func (w *watcher) servesOthers(ctx context.Context, m *trustpkg.Server) (proven bool) {
-	w.fault(w.withResolver(func(r *resolver.Resolver) {
+	w.fault(w.withResolver(func(r *gather.Resolver) {
 		c := &submit.Client{Resolver: r, Roots: w.roots.Pool(), Now: w.clock.Now, Timeout: min(w.timeout, time.Minute)}
 		covered, err := c.Askable(ctx, m, []string{w.domain})
 		proven = err == nil && len(covered) == 0

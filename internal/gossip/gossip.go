@@ -13,7 +13,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fpki-go/fpki/cache"
+	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/der"
 	"github.com/fpki-go/fpki/internal/wire"
 )
@@ -62,7 +62,7 @@ func Compact(heads [][]byte) [][]byte {
 }
 
 // Read returns the heads that clients have kept in a cache folder.
-func Read(dir *cache.Dir) ([][]byte, error) {
+func Read(dir *clientcache.Dir) ([][]byte, error) {
 	heads, err := dir.Heads()
 	return Compact(heads), err
 }

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -29,7 +29,7 @@ type pages = map[wire.Hash]*evidence.Page
 // ask gets a new, verified answer, and the pages that read says it lacks.
 func (j *job) ask(ctx context.Context, m *trustpkg.Server, name string, read func(*evidence.Answer, pages) (missing []wire.Hash)) (*evidence.Answer, error) {
 	alone := &trustpkg.Effective{Name: name, Maps: []*trustpkg.Server{m}, Quorum: 1, Timeout: askTimeout, MaxAge: maxAge}
-	set := j.Resolver.Gather(ctx, resolver.Query{Name: name, Rule: alone, Wait: j.Timeout, Read: func(set *evidence.Set) (r evidence.Reading) {
+	set := j.Resolver.Gather(ctx, gather.Query{Name: name, Rule: alone, Wait: j.Timeout, Read: func(set *evidence.Set) (r evidence.Reading) {
 		for _, a := range set.Answers {
 			for _, h := range read(a, set.Pages) {
 				r.Needs, r.Lacking = append(r.Needs, evidence.Need{Answer: a, Page: h}), set.Answers

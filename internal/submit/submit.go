@@ -15,9 +15,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/policy"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -44,7 +44,7 @@ type Result struct {
 
 // A Client submits to maps.
 type Client struct {
-	Resolver *resolver.Resolver
+	Resolver *gather.Resolver
 	Roots    *x509.CertPool   // for the maps' own HTTPS; nil: the system's
 	Now      func() time.Time // nil: time.Now
 	Timeout  time.Duration    // for each map, from first request to proof

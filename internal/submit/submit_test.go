@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/conformance"
+	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
-	"github.com/fpki-go/fpki/resolver"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -50,7 +50,7 @@ func TestSend(t *testing.T) {
 	}
 	m.Add(crowd...)
 	pkg := trustpkg.Package{Maps: map[string]trustpkg.Map{"main": m.Trust()}, Rules: []trustpkg.Rule{{Names: []string{"example.com"}}}}
-	r := must(resolver.New(resolver.Config{Now: w.Now}))
+	r := must(gather.New(gather.Config{Now: w.Now}))
 	defer r.Close()
 	honest, before := m.Server.Handler(), httptest.NewRecorder()
 	honest.ServeHTTP(before, httptest.NewRequest(http.MethodGet, route.AnswerPath+"api.example.com", nil))
