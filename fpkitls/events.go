@@ -62,7 +62,7 @@ func (v *Verifier) emit(e Event) {
 	}
 }
 
-func (v *Verifier) reportMapFault(m *trustpkg.Server, name string, err error) {
+func (v *Verifier) reportMapFault(m *trustpkg.EffectiveMap, name string, err error) {
 	fault := MapFault{Map: m.Name, Name: name, Err: err}
 	if fork, ok := errors.AsType[*gather.ForkError](err); ok {
 		fault.Fork = fork.Heads[:]

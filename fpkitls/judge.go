@@ -109,7 +109,7 @@ func (v *Verifier) hear(ctx context.Context, s subject, reuse time.Duration, cha
 }
 
 // patience is how long a caller waits for the maps.
-func patience(ctx context.Context, rule *trustpkg.Effective) time.Duration {
+func patience(ctx context.Context, rule *trustpkg.EffectiveRule) time.Duration {
 	if deadline, ok := ctx.Deadline(); ok {
 		return min(rule.Timeout, time.Until(deadline)/2)
 	}

@@ -10,7 +10,7 @@ import (
 
 // refreshAhead is the age at which the answers for a name in use are fetched
 // again, so that no connection has to wait at the rule's refresh.
-func refreshAhead(rule *trustpkg.Effective) time.Duration { return rule.Refresh / 4 * 3 }
+func refreshAhead(rule *trustpkg.EffectiveRule) time.Duration { return rule.Refresh / 4 * 3 }
 
 // Prefetch starts the lookup for a name, unless its answers are fresh, and
 // returns at once. Call it before you dial, and the handshake finds them there.

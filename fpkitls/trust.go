@@ -47,7 +47,7 @@ func (t *trust) shelf(name string) clientcache.Shelf {
 }
 
 // ownRule returns a name's rule, unless that is the one for every name.
-func (t *trust) ownRule(name string) *trustpkg.Effective {
+func (t *trust) ownRule(name string) *trustpkg.EffectiveRule {
 	if rule := t.RuleFor(name); rule != nil && rule.Name != "*" {
 		return rule
 	}
@@ -58,7 +58,7 @@ func (t *trust) ownRule(name string) *trustpkg.Effective {
 type subject struct {
 	trust *trust
 	name  string
-	rule  *trustpkg.Effective // nil if it has none
+	rule  *trustpkg.EffectiveRule // nil if it has none
 	// staple is one that has come with the connection and has not been weighed yet.
 	staple *staple.Staple
 	site   *site // nil if it has not been looked for

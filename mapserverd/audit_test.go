@@ -25,7 +25,7 @@ func TestAuditOfAMapThatPrunesMeanwhile(t *testing.T) {
 	defer web.Close()
 	key, err := note.NewVerifier(s.VerifierKey())
 	check(t, err)
-	a, err := audit.Open(audit.Config{Dir: t.TempDir(), Maps: []*trustpkg.Server{{Name: "main", URL: web.URL, Verifiers: []note.Verifier{key}}}})
+	a, err := audit.Open(audit.Config{Dir: t.TempDir(), Maps: []*trustpkg.EffectiveMap{{Name: "main", URL: web.URL, Verifiers: []note.Verifier{key}}}})
 	check(t, err)
 	defer a.Close()
 

@@ -1,7 +1,6 @@
 package mapserverd
 
 import (
-	"bytes"
 	"crypto/ed25519"
 	"crypto/rand"
 	"encoding/base64"
@@ -17,6 +16,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
 
@@ -142,7 +142,7 @@ func writeNewKey(dir string) error {
 
 // parseKey quotes nothing of the file in its errors, as that is a secret.
 func parseKey(data []byte) (*signingKey, error) {
-	header, private, _ := strings.Cut(string(bytes.TrimPrefix(data, []byte("\ufeff"))), "\n")
+	header, private, _ := strings.Cut(string(textfile.Decode(data)), "\n")
 	state, err := keyFormat.Cut(strings.TrimSpace(header))
 	if err != nil {
 		return nil, err

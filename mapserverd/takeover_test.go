@@ -84,12 +84,12 @@ func askOverDNS(t *testing.T, addr, key, name string) *evidence.Answer {
 	t.Helper()
 	verifier, err := note.NewVerifier(key)
 	check(t, err)
-	maps := []*trustpkg.Server{{Name: "main", DNS: "map.test", Verifiers: []note.Verifier{verifier}}}
+	maps := []*trustpkg.EffectiveMap{{Name: "main", DNS: "map.test", Verifiers: []note.Verifier{verifier}}}
 	r, err := gather.New(gather.Config{DNS: addr})
 	check(t, err)
 	defer r.Close()
 	set := r.Gather(t.Context(), gather.Query{Name: name, Wait: time.Minute, Read: func(*evidence.Set) evidence.Reading { return evidence.Reading{} },
-		Rule: &trustpkg.Effective{Name: name, Maps: maps, Quorum: 1, Timeout: time.Minute, MaxAge: time.Hour}})
+		Rule: &trustpkg.EffectiveRule{Name: name, Maps: maps, Quorum: 1, Timeout: time.Minute, MaxAge: time.Hour}})
 	if len(set.Answers) != 1 {
 		t.Fatalf("over DNS: %v", set.Faults)
 	}

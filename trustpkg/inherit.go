@@ -70,8 +70,8 @@ func reportOnly(own []*layer) bool {
 	return i >= 0 && own[i].ReportOnly
 }
 
-func (t *Trust) flatten(name string, stack []*layer) *Effective {
-	e := &Effective{
+func (t *Trust) flatten(name string, stack []*layer) *EffectiveRule {
+	e := &EffectiveRule{
 		Name: name, Place: stack[0].origin.place,
 		Maps: slices.Clip(t.maps), Quorum: defaultQuorum, Fail: Soft, PlainHTTP: Upgrade,
 		Timeout: defaultTimeout, Refresh: defaultRefresh, MaxAge: defaultMaxAge,
@@ -85,7 +85,7 @@ func (t *Trust) flatten(name string, stack []*layer) *Effective {
 }
 
 // overlay sets the fields that l does not leave out.
-func (e *Effective) overlay(l *layer) {
+func (e *EffectiveRule) overlay(l *layer) {
 	e.HighlyTrusted = listOr(l.highlyTrusted, e.HighlyTrusted)
 	e.Distrusted = listOr(l.distrusted, e.Distrusted)
 	e.Exempt = listOr(l.exempt, e.Exempt)
@@ -123,7 +123,7 @@ func without(keys, drop []policy.KeyHash) []policy.KeyHash {
 	return slices.Clip(slices.DeleteFunc(slices.Clone(keys), dropped))
 }
 
-func (t *Trust) checkQuorum(e *Effective, stack []*layer) error {
+func (t *Trust) checkQuorum(e *EffectiveRule, stack []*layer) error {
 	operators := map[int]bool{}
 	for _, s := range e.Maps {
 		operators[s.Operator] = true

@@ -21,7 +21,7 @@ type layer struct {
 	names                             []string
 	highlyTrusted, distrusted, exempt []policy.KeyHash
 	policy                            policy.Policy
-	maps                              []*Server
+	maps                              []*EffectiveMap
 }
 
 func (t *Trust) newLayer(r Rule) (*layer, error) {
@@ -106,7 +106,7 @@ func (l *layer) checkSubdomains() error {
 	return nil
 }
 
-func (t *Trust) mapsOf(r Rule) ([]*Server, error) {
+func (t *Trust) mapsOf(r Rule) ([]*EffectiveMap, error) {
 	if r.Maps == nil {
 		return nil, nil
 	}
@@ -114,7 +114,7 @@ func (t *Trust) mapsOf(r Rule) ([]*Server, error) {
 	for _, s := range t.maps {
 		defined = append(defined, s.Name)
 	}
-	servers := []*Server{}
+	servers := []*EffectiveMap{}
 	for _, name := range r.Maps {
 		i, found := slices.BinarySearch(defined, name)
 		if !found {

@@ -20,17 +20,17 @@ const everyName = "*"
 // use. What its methods return is shared, and must not be changed.
 type Trust struct {
 	cas    *caSet
-	maps   []*Server
-	rules  []*Effective
-	byName map[string]*Effective
+	maps   []*EffectiveMap
+	rules  []*EffectiveRule
+	byName map[string]*EffectiveRule
 
 	local  contents
 	signed *Signed // nil if there is none under local
 }
 
-// An Effective is a rule as it applies to one of its names, with all that it
+// An EffectiveRule is a rule as it applies to one of its names, with all that it
 // inherits filled in. [Trust.RuleFor] returns one, and [Rule] describes the fields.
-type Effective struct {
+type EffectiveRule struct {
 	Name  string // the rule's name that matched, or "*"
 	Place string // such as "trust.yaml:12", or "" for a rule written in code
 
@@ -42,7 +42,7 @@ type Effective struct {
 	Policy           policy.Policy
 	SubdomainsSetFor []string // the names of the rule that set Policy.Subdomains
 
-	Maps                     []*Server
+	Maps                     []*EffectiveMap
 	Quorum                   int
 	Fail                     FailMode
 	PlainHTTP                PlainHTTPMode
@@ -63,7 +63,7 @@ func (p *Package) Compile() (*Trust, error) {
 }
 
 func compile(local contents, signed *Signed) (_ *Trust, err error) {
-	t := &Trust{byName: map[string]*Effective{}, local: local, signed: signed}
+	t := &Trust{byName: map[string]*EffectiveRule{}, local: local, signed: signed}
 	all := t.contents()
 	if t.cas, err = compileCAs(all.cas); err != nil {
 		return nil, err
@@ -92,7 +92,7 @@ func (t *Trust) Rebase(s *Signed) (*Trust, error) { return compile(t.local, s) }
 
 // RuleFor returns the most specific rule for a name, or nil if it has none. The
 // name may be in any letter case or in Unicode, and may have a trailing dot.
-func (t *Trust) RuleFor(name string) *Effective {
+func (t *Trust) RuleFor(name string) *EffectiveRule {
 	// Asking first spares an IP address the cost of an error.
 	if strings.HasSuffix(name, ".") || strings.ContainsFunc(name, func(r rune) bool { return r >= 'A' && r <= 'Z' || r > unicode.MaxASCII }) {
 		if normal, err := names.NormalizePattern(name); err == nil {
@@ -111,10 +111,10 @@ func (t *Trust) RuleFor(name string) *Effective {
 }
 
 // Rules returns one rule for each name in the package's rules, in their order.
-func (t *Trust) Rules() []*Effective { return slices.Clone(t.rules) }
+func (t *Trust) Rules() []*EffectiveRule { return slices.Clone(t.rules) }
 
 // Maps returns all the maps, sorted by name.
-func (t *Trust) Maps() []*Server { return slices.Clone(t.maps) }
+func (t *Trust) Maps() []*EffectiveMap { return slices.Clone(t.maps) }
 
 // CAName returns the package's name for the CA that has a key, or "". Of several
 // CAs it picks the one with the fewest keys.

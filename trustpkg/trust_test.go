@@ -82,7 +82,7 @@ func TestInheritance(t *testing.T) {
 			Policy: Policy{Issuers: list(), WildcardForbidden: new(false)}, Fail: Soft, Refresh: new(time.Duration(0)),
 		},
 	).Compile())
-	check := func(name string, want Effective) {
+	check := func(name string, want EffectiveRule) {
 		t.Helper()
 		if want.Name = name; !reflect.DeepEqual(*trust.RuleFor("x." + name), want) {
 			t.Errorf("\n got %+v\nwant %+v", *trust.RuleFor("x." + name), want)
@@ -90,11 +90,11 @@ func TestInheritance(t *testing.T) {
 	}
 	a, b := []policy.KeyHash{{1}}, []policy.KeyHash{{2}}
 
-	want := Effective{Maps: trust.Maps(), Quorum: 1, Fail: Soft, PlainHTTP: Upgrade, Timeout: 2 * time.Second, Refresh: 10 * time.Minute, MaxAge: 24 * time.Hour}
+	want := EffectiveRule{Maps: trust.Maps(), Quorum: 1, Fail: Soft, PlainHTTP: Upgrade, Timeout: 2 * time.Second, Refresh: 10 * time.Minute, MaxAge: 24 * time.Hour}
 	check("internal", want)
 	check("home.arpa", want)
 
-	want = Effective{
+	want = EffectiveRule{
 		HighlyTrusted: a, Distrusted: b, NoDowngrade: true, OwnerPolicies: true,
 		Policy: policy.Policy{
 			Issuers:           &policy.Attribute[[]policy.KeyHash]{Value: a},

@@ -78,7 +78,7 @@ func (c *client) withVerifier(use func(*fpkitls.Verifier) error) error {
 // withResolver is withVerifier for a command that reads the maps itself.
 func (c *client) withResolver(use func(*gather.Resolver)) (err error) {
 	config := gather.Config{DNS: c.dns, QUIC: doq.Dial, Roots: c.roots.Pool(), Now: c.clock.Now,
-		OnFault: func(m *trustpkg.Server, name string, err error) {
+		OnFault: func(m *trustpkg.EffectiveMap, name string, err error) {
 			c.onEvent(fpkitls.MapFault{Map: m.Name, Name: name, Err: err})
 		}}
 	if c.cacheAt != "" {

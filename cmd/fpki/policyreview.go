@@ -111,7 +111,7 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 }
 
 // readMap gives up on a map at its first fault, so an outage costs one timeout.
-func (p *publisher) readMap(ctx context.Context, res *gather.Resolver, m *trustpkg.Server, r *policyReview, wanted []string) {
+func (p *publisher) readMap(ctx context.Context, res *gather.Resolver, m *trustpkg.EffectiveMap, r *policyReview, wanted []string) {
 	unread := func(format string, args ...any) {
 		if text := "map " + m.Name + ": " + fmt.Sprintf(format, args...); !slices.Contains(r.Unread, text) {
 			r.Unread = append(r.Unread, text)
@@ -165,7 +165,7 @@ func (p *publisher) readMap(ctx context.Context, res *gather.Resolver, m *trustp
 	}
 }
 
-func (p *publisher) addGroup(g *inventory.Group, m *trustpkg.Server) {
+func (p *publisher) addGroup(g *inventory.Group, m *trustpkg.EffectiveMap) {
 	for i := range g.Members {
 		p.forecast.Add(g, &g.Members[i], m.CRL)
 	}

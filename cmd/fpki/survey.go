@@ -48,7 +48,7 @@ type mapReport struct {
 
 // servers returns the maps of the name's rule, which may be meant to keep the
 // name from the others, or all of them if it has no rule.
-func (s *survey) servers() []*trustpkg.Server {
+func (s *survey) servers() []*trustpkg.EffectiveMap {
 	if rule := s.trust.RuleFor(s.name); rule != nil {
 		return rule.Maps
 	}
@@ -71,8 +71,8 @@ func (s *survey) run(ctx context.Context) ([]mapReport, error) {
 	return reports, ctx.Err()
 }
 
-func (s *survey) ask(ctx context.Context, r *gather.Resolver, m *trustpkg.Server) mapReport {
-	alone := &trustpkg.Effective{Name: s.name, Maps: []*trustpkg.Server{m}, Quorum: 1, Timeout: s.timeout, MaxAge: defaultMaxAge}
+func (s *survey) ask(ctx context.Context, r *gather.Resolver, m *trustpkg.EffectiveMap) mapReport {
+	alone := &trustpkg.EffectiveRule{Name: s.name, Maps: []*trustpkg.EffectiveMap{m}, Quorum: 1, Timeout: s.timeout, MaxAge: defaultMaxAge}
 	if rule := s.trust.RuleFor(s.name); rule != nil {
 		alone.MaxAge = rule.MaxAge
 	}

@@ -46,7 +46,7 @@ type wayReport struct {
 	Head    inventory.Head    `json:"head,omitzero"`
 	Charter inventory.Charter `json:"charter,omitzero"`
 
-	server *trustpkg.Server
+	server *trustpkg.EffectiveMap
 	answer *evidence.Answer
 }
 
@@ -94,7 +94,7 @@ func (c *prober) try(ctx context.Context, w *wayReport, questions []*ruleReport)
 	if alone.DNSOnly = w.Way == "dns"; !alone.DNSOnly {
 		alone.DNS = ""
 	}
-	rule := &trustpkg.Effective{Maps: []*trustpkg.Server{&alone}, Quorum: 1, Timeout: c.timeout, MaxAge: anyAge}
+	rule := &trustpkg.EffectiveRule{Maps: []*trustpkg.EffectiveMap{&alone}, Quorum: 1, Timeout: c.timeout, MaxAge: anyAge}
 	var shard wire.Shard
 	for len(questions) > 0 {
 		asked := questions[0].question(shard)

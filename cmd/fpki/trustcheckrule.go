@@ -23,7 +23,7 @@ type ruleReport struct {
 	Faults    []string    `json:"faults,omitempty"`
 	Gaps      []gap       `json:"gaps,omitempty"`
 
-	rule  *trustpkg.Effective
+	rule  *trustpkg.EffectiveRule
 	trust *trustpkg.Trust
 }
 
@@ -67,7 +67,7 @@ func (c *client) explain(args []string) ([]*ruleReport, error) {
 	return reports, nil
 }
 
-func (c *client) explainRule(name string, rule *trustpkg.Effective) *ruleReport {
+func (c *client) explainRule(name string, rule *trustpkg.EffectiveRule) *ruleReport {
 	r := &ruleReport{Name: name, rule: rule, trust: c.trust}
 	if rule == nil {
 		return r

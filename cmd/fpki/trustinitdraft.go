@@ -28,7 +28,7 @@ type draft struct {
 	Notice        string   `json:"notice"`
 	Warnings      []string `json:"warnings,omitempty"`
 
-	servers []*trustpkg.Server
+	servers []*trustpkg.EffectiveMap
 	source  *trustpkg.Package // of the servers
 	dns     string
 }
@@ -144,7 +144,7 @@ func mapKeys(pkg *trustpkg.Package, name string) []string {
 	return mapKeys(pkg.Base, name)
 }
 
-func writeMapYAML(p *page, m *trustpkg.Server, keys []string) {
+func writeMapYAML(p *page, m *trustpkg.EffectiveMap, keys []string) {
 	p.line("keys: %s", quotedList(keys))
 	if m.DNS != "" {
 		p.line("dns: %q", m.DNS)

@@ -24,7 +24,7 @@ type watcher struct {
 	hook                    monitor.Hook
 
 	domain string
-	maps   []*trustpkg.Server
+	maps   []*trustpkg.EffectiveMap
 	state  *monitor.State
 }
 

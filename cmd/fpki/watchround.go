@@ -21,10 +21,10 @@ import (
 )
 
 // canList reports whether a map may be asked over HTTP, as listings are.
-func canList(m *trustpkg.Server) bool { return m.URL != "" && !m.DNSOnly }
+func canList(m *trustpkg.EffectiveMap) bool { return m.URL != "" && !m.DNSOnly }
 
 // list returns a map's listing of a domain. The pages may be nil.
-func (c *client) list(ctx context.Context, m *trustpkg.Server, domain string, timeout time.Duration, pages *monitor.Pages) (*monitor.Listing, error) {
+func (c *client) list(ctx context.Context, m *trustpkg.EffectiveMap, domain string, timeout time.Duration, pages *monitor.Pages) (*monitor.Listing, error) {
 	maxAge := defaultMaxAge
 	if rule := c.trust.RuleFor(domain); rule != nil {
 		maxAge = rule.MaxAge
@@ -84,7 +84,7 @@ func (w *watcher) look(ctx context.Context) error {
 }
 
 // read adds a map to the round, and reports whether it has read all its pages.
-func (w *watcher) read(ctx context.Context, m *trustpkg.Server, pages *monitor.Pages, round *monitor.Round) bool {
+func (w *watcher) read(ctx context.Context, m *trustpkg.EffectiveMap, pages *monitor.Pages, round *monitor.Round) bool {
 	l, err := w.list(ctx, m, w.domain, w.timeout, pages)
 	if errors.Is(err, route.ErrOutside) && w.servesOthers(ctx, m) {
 		return true
@@ -102,7 +102,7 @@ func (w *watcher) read(ctx context.Context, m *trustpkg.Server, pages *monitor.P
 }
 
 // servesOthers reports whether a map's signed charter has nothing at or below the domain.
-func (w *watcher) servesOthers(ctx context.Context, m *trustpkg.Server) (proven bool) {
+func (w *watcher) servesOthers(ctx context.Context, m *trustpkg.EffectiveMap) (proven bool) {
 	w.fault(w.withResolver(func(r *gather.Resolver) {
 		c := &submit.Client{Resolver: r, Roots: w.roots.Pool(), Now: w.clock.Now, Timeout: min(w.timeout, time.Minute)}
 		covered, err := c.Askable(ctx, m, []string{w.domain})

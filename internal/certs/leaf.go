@@ -11,11 +11,10 @@ import (
 	"slices"
 )
 
-// The object identifiers of RFC 6962, and the one extension that it rewrites.
+// The object identifiers of RFC 6962.
 var (
 	oidPoison         = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 11129, 2, 4, 3}
 	oidPrecertSigning = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 11129, 2, 4, 4}
-	oidAuthorityKeyID = asn1.ObjectIdentifier{2, 5, 29, 35}
 )
 
 // A Leaf is a server's certificate or precertificate. Its methods change

@@ -91,3 +91,9 @@ func (o Outline) CommonName() (cn []byte, ok bool) {
 	}
 	return cn, ok
 }
+
+// The tagged fields of a TBSCertificate that matter here.
+const (
+	tagVersion    asn1.Tag = 0xa0
+	tagExtensions asn1.Tag = 0xa3
+)

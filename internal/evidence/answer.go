@@ -17,7 +17,7 @@ const maxSkew = 5 * time.Minute
 
 // An Answer is what one map has proven about one name. It does not change.
 type Answer struct {
-	Map     *trustpkg.Server
+	Map     *trustpkg.EffectiveMap
 	Raw     []byte // as it travelled
 	Head    wire.Head
 	Signed  []byte // the head with its signatures
@@ -84,7 +84,7 @@ type Set struct {
 
 // A Fault is what went wrong with a map.
 type Fault struct {
-	Map *trustpkg.Server
+	Map *trustpkg.EffectiveMap
 	Err error
 }
 

@@ -28,7 +28,7 @@ func Operators(answers []*Answer, ca *policy.KeyHash) int {
 
 // Quorum reports whether answers meet a rule's quorum. If they would but for a
 // highly trusted key that too few of their maps support, it returns that key.
-func Quorum(rule *trustpkg.Effective, answers []*Answer) (met bool, unsupported *policy.KeyHash) {
+func Quorum(rule *trustpkg.EffectiveRule, answers []*Answer) (met bool, unsupported *policy.KeyHash) {
 	if Operators(answers, nil) < rule.Quorum {
 		return false, nil
 	}
@@ -51,7 +51,7 @@ func (s *Set) Fresh() []*Answer {
 }
 
 // CheckQuorum returns an error with each map's fault, unless the fresh answers meet a rule's quorum.
-func (s *Set) CheckQuorum(rule *trustpkg.Effective) error {
+func (s *Set) CheckQuorum(rule *trustpkg.EffectiveRule) error {
 	if met, _ := Quorum(rule, s.Fresh()); met {
 		return nil
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 // ask joins or starts the fetch of a map's answer about a name.
-func (r *Resolver) ask(l *link, name string, rule *trustpkg.Effective, wake chan<- struct{}) *flight[*evidence.Answer] {
+func (r *Resolver) ask(l *link, name string, rule *trustpkg.EffectiveRule, wake chan<- struct{}) *flight[*evidence.Answer] {
 	h := l.health()
 	return l.answers.join(r.tasks, name, h.backlog(), wake, func(ctx context.Context) (*evidence.Answer, error) {
 		var beside *flight[*evidence.Charter]
@@ -49,7 +49,7 @@ func (r *Resolver) ask(l *link, name string, rule *trustpkg.Effective, wake chan
 }
 
 // askPage joins or starts the fetch of a page.
-func (r *Resolver) askPage(l *link, name string, hash wire.Hash, rule *trustpkg.Effective, wake chan<- struct{}) *flight[*evidence.Page] {
+func (r *Resolver) askPage(l *link, name string, hash wire.Hash, rule *trustpkg.EffectiveRule, wake chan<- struct{}) *flight[*evidence.Page] {
 	return l.blobs.join(r.tasks, hash, l.health().backlog(), wake, func(ctx context.Context) (*evidence.Page, error) {
 		began := time.Now()
 		page, ok, failures := race(ctx, l, rule.Timeout, func(ctx context.Context, way fetch.Way) (*evidence.Page, error) {
@@ -122,7 +122,7 @@ func (r *Resolver) charter(ctx context.Context, way fetch.Way, hash wire.Hash, b
 }
 
 // settle notes how a fetch went, and returns its error.
-func (r *Resolver) settle(ctx context.Context, l *link, name string, rule *trustpkg.Effective, ok bool, failures wayErrors, took time.Duration) error {
+func (r *Resolver) settle(ctx context.Context, l *link, name string, rule *trustpkg.EffectiveRule, ok bool, failures wayErrors, took time.Duration) error {
 	if ctx.Err() != nil && !ok {
 		return errClosed
 	}

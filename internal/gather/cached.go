@@ -22,7 +22,7 @@ func (k answerKey) onDisk() string { return "answer " + k.mapID + " " + k.name }
 func blobKey(h wire.Hash) string { return "blob " + h.String() }
 
 // latestCharterKey holds the addresses too, lest shards with one key be taken for each other.
-func latestCharterKey(m *trustpkg.Server) string {
+func latestCharterKey(m *trustpkg.EffectiveMap) string {
 	return "charter " + m.ID + " " + m.DNS + " " + m.URL
 }
 
@@ -54,8 +54,8 @@ func (r *Resolver) cachedAnswer(l *link, name string) *evidence.Answer {
 
 // Overtaken reports whether an answer has come since a Set was gathered, which Gather
 // would now weigh. It neither waits nor reads the disk.
-func (r *Resolver) Overtaken(name string, rule *trustpkg.Effective, set *evidence.Set, now time.Time) bool {
-	return rule.Quorum > 0 && slices.ContainsFunc(rule.Maps, func(m *trustpkg.Server) bool {
+func (r *Resolver) Overtaken(name string, rule *trustpkg.EffectiveRule, set *evidence.Set, now time.Time) bool {
+	return rule.Quorum > 0 && slices.ContainsFunc(rule.Maps, func(m *trustpkg.EffectiveMap) bool {
 		held, ok := r.answers.Get(answerKey{m.ID, name})
 		if !ok || evidence.CheckAge(&held.Head, now, rule.MaxAge) != nil {
 			return false

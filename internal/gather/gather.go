@@ -15,7 +15,7 @@ import (
 // A Query asks for the evidence about one name.
 type Query struct {
 	Name string // normalised
-	Rule *trustpkg.Effective
+	Rule *trustpkg.EffectiveRule
 	// Staple, unless nil, is what the server has sent along.
 	Staple *staple.Staple
 	// Reuse is how long after its fetch a cached answer spares another.
@@ -56,7 +56,7 @@ type gathering struct {
 
 // A party is one of the rule's maps in a gathering.
 type party struct {
-	server *trustpkg.Server
+	server *trustpkg.EffectiveMap
 	link   *link
 	health health
 	old    *evidence.Answer // cached, but due to be fetched again

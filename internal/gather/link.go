@@ -25,7 +25,7 @@ const (
 
 // A link is the way to one map, with what is known of its health.
 type link struct {
-	server   *trustpkg.Server
+	server   *trustpkg.EffectiveMap
 	ways     []fetch.Way // in the order to try
 	heads    *lru.Cache[string, int]
 	attached *lru.Cache[string, *evidence.Page]
@@ -53,7 +53,7 @@ type linkKey struct {
 	dnsOnly            bool
 }
 
-func (r *Resolver) link(m *trustpkg.Server) *link {
+func (r *Resolver) link(m *trustpkg.EffectiveMap) *link {
 	key := linkKey{m.Name, m.ID, m.DNS, m.URL, m.DNSOnly}
 	r.mu.Lock()
 	defer r.mu.Unlock()

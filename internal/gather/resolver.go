@@ -45,7 +45,7 @@ type Config struct {
 	// if its answer is not used.
 	OnHead func(signed []byte)
 	// OnFault, if set, is told once of each fetch that fails.
-	OnFault func(m *trustpkg.Server, name string, err error)
+	OnFault func(m *trustpkg.EffectiveMap, name string, err error)
 }
 
 // A Resolver is safe for concurrent use.

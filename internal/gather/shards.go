@@ -21,7 +21,7 @@ const (
 
 // LastCharter returns the charter that a map was last seen to have, or nil. It may
 // be unsigned, and so is only good for choosing what to ask.
-func (r *Resolver) LastCharter(m *trustpkg.Server) *evidence.Charter {
+func (r *Resolver) LastCharter(m *trustpkg.EffectiveMap) *evidence.Charter {
 	return r.link(m).health().charter
 }
 

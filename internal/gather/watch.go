@@ -13,7 +13,7 @@ const maxWatch = time.Hour
 
 // watch keeps asking a map that is down, ever more rarely. Connections hardly wait
 // for such a map, so its return must not be left for one of them to find.
-func (r *Resolver) watch(l *link, name string, rule *trustpkg.Effective) {
+func (r *Resolver) watch(l *link, name string, rule *trustpkg.EffectiveRule) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !l.down || l.watched {

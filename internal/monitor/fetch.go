@@ -31,7 +31,7 @@ const (
 
 // A fetcher is the requests of one listing.
 type fetcher struct {
-	server *trustpkg.Server
+	server *trustpkg.EffectiveMap
 	http   *http.Client
 	cache  *Pages
 	now    func() time.Time
@@ -39,7 +39,7 @@ type fetcher struct {
 	spent  atomic.Int64
 }
 
-func (c *Client) newFetcher(m *trustpkg.Server, cache *Pages) *fetcher {
+func (c *Client) newFetcher(m *trustpkg.EffectiveMap, cache *Pages) *fetcher {
 	return &fetcher{server: m, cache: cmp.Or(cache, new(Pages)), now: c.Now, limits: cmp.Or(c.limits, defaultLimits()), http: &http.Client{
 		Timeout: requestTimeout,
 		Transport: &http.Transport{

@@ -61,7 +61,7 @@ func (r *review) lapses(pattern string, soon time.Time) {
 
 // binds reports whether the certificate has a policy that the rule's clients heed
 // until it expires. Without a rule any policy counts.
-func (s *sighting) binds(rule *trustpkg.Effective) bool {
+func (s *sighting) binds(rule *trustpkg.EffectiveRule) bool {
 	if len(s.Revocations) > 0 {
 		return false
 	}

@@ -9,7 +9,7 @@ import (
 
 func TestStatedLimits(t *testing.T) {
 	request := func(t *testing.T, reply string) error {
-		f := new(Client).newFetcher(&trustpkg.Server{URL: "http://127.0.0.1"}, nil)
+		f := new(Client).newFetcher(&trustpkg.EffectiveMap{URL: "http://127.0.0.1"}, nil)
 		testenv.Stall(t, f.http.Transport, reply)
 		_, err := f.get(t.Context(), "/", 10)
 		return err

@@ -55,7 +55,7 @@ type Listing struct {
 
 // List returns a map's listing of a normalised domain, or an error if it cannot
 // prove all of it. The map must have a url. The cache may be nil.
-func (c *Client) List(ctx context.Context, m *trustpkg.Server, domain string, maxAge time.Duration, cache *Pages) (*Listing, error) {
+func (c *Client) List(ctx context.Context, m *trustpkg.EffectiveMap, domain string, maxAge time.Duration, cache *Pages) (*Listing, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, c.Timeout, fmt.Errorf("the listing did not end within %v", c.Timeout))
 	defer cancel()
 	f := c.newFetcher(m, cache)

@@ -131,7 +131,7 @@ func (s *State) commit(r record) error {
 
 // WithPages calls list with the pages that are kept for a map, and keeps those that
 // it leaves. list reports whether it got a whole listing.
-func (s *State) WithPages(m *trustpkg.Server, list func(*Pages) bool) (err error) {
+func (s *State) WithPages(m *trustpkg.EffectiveMap, list func(*Pages) bool) (err error) {
 	path, p := filepath.Join(s.dir, m.ID+".pages"), s.pages[m.ID]
 	if p == nil && s.dir == "" {
 		p = new(Pages)

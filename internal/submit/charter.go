@@ -21,7 +21,7 @@ import (
 const maxPlaces = 4
 
 // fetchCharter checks no signature.
-func (j *job) fetchCharter(ctx context.Context, m *trustpkg.Server) (*wire.Charter, error) {
+func (j *job) fetchCharter(ctx context.Context, m *trustpkg.EffectiveMap) (*wire.Charter, error) {
 	r, err := j.request(ctx, http.MethodGet, m.URL+route.CharterPath, nil, 2*wire.MaxCharter)
 	if err != nil {
 		return nil, err
@@ -38,7 +38,7 @@ func (j *job) fetchCharter(ctx context.Context, m *trustpkg.Server) (*wire.Chart
 
 // signedCharter gets the charter that a head names, by asking about a name that
 // the claimed one covers.
-func (j *job) signedCharter(ctx context.Context, m *trustpkg.Server, claimed *wire.Charter) (*wire.Charter, error) {
+func (j *job) signedCharter(ctx context.Context, m *trustpkg.EffectiveMap, claimed *wire.Charter) (*wire.Charter, error) {
 	a, err := j.ask(ctx, m, cmp.Or(claimed.Sample(), "example.com"), func(*evidence.Answer, pages) []wire.Hash { return nil })
 	if err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func (j *job) signedCharter(ctx context.Context, m *trustpkg.Server, claimed *wi
 // Askable returns the names to ask a map about, to learn what it holds at or below
 // the wanted ones: those that its charter covers, and its own that lie below one.
 // Only a signed charter can leave a name out. The map must have a url.
-func (c *Client) Askable(ctx context.Context, m *trustpkg.Server, wanted []string) ([]string, error) {
+func (c *Client) Askable(ctx context.Context, m *trustpkg.EffectiveMap, wanted []string) ([]string, error) {
 	j := &job{Client: c, http: c.newHTTPClient()}
 	defer j.http.CloseIdleConnections()
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)

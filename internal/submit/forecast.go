@@ -195,7 +195,7 @@ func judge(trust *trustpkg.Trust, name string, presented, holder *sighting, stat
 	}
 	in := &verdict.Input{
 		Name: name, Trust: trust, Now: h.NotBefore,
-		Rule: &trustpkg.Effective{Name: name, HighlyTrusted: h.Keys, OwnerPolicies: true},
+		Rule: &trustpkg.EffectiveRule{Name: name, HighlyTrusted: h.Keys, OwnerPolicies: true},
 		Memory: []evidence.Fact{
 			{Kind: evidence.CertificateFact, Chain: authority, Expires: h.NotAfter},
 			{Kind: evidence.StatementFact, Statement: statement, Expires: h.NotAfter},

@@ -69,7 +69,7 @@ func (r *reply) reason() error {
 }
 
 // post waits out a rate limit, if there is time. The outcome goes with an error.
-func (j *job) post(ctx context.Context, m *trustpkg.Server, s route.Submission) (Outcome, error) {
+func (j *job) post(ctx context.Context, m *trustpkg.EffectiveMap, s route.Submission) (Outcome, error) {
 	for body := s.Marshal(); ; {
 		r, err := j.request(ctx, http.MethodPost, m.URL+s.Path(), body, maxReason)
 		if err != nil {

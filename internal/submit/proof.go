@@ -27,8 +27,8 @@ const (
 type pages = map[wire.Hash]*evidence.Page
 
 // ask gets a new, verified answer, and the pages that read says it lacks.
-func (j *job) ask(ctx context.Context, m *trustpkg.Server, name string, read func(*evidence.Answer, pages) (missing []wire.Hash)) (*evidence.Answer, error) {
-	alone := &trustpkg.Effective{Name: name, Maps: []*trustpkg.Server{m}, Quorum: 1, Timeout: askTimeout, MaxAge: maxAge}
+func (j *job) ask(ctx context.Context, m *trustpkg.EffectiveMap, name string, read func(*evidence.Answer, pages) (missing []wire.Hash)) (*evidence.Answer, error) {
+	alone := &trustpkg.EffectiveRule{Name: name, Maps: []*trustpkg.EffectiveMap{m}, Quorum: 1, Timeout: askTimeout, MaxAge: maxAge}
 	set := j.Resolver.Gather(ctx, gather.Query{Name: name, Rule: alone, Wait: j.Timeout, Read: func(set *evidence.Set) (r evidence.Reading) {
 		for _, a := range set.Answers {
 			for _, h := range read(a, set.Pages) {
@@ -54,7 +54,7 @@ type proof struct {
 
 // awaitProof asks until an answer shows the submission, as a resolver or a CDN may
 // give an earlier one for some seconds.
-func (j *job) awaitProof(ctx context.Context, m *trustpkg.Server, places []place) (proof, error) {
+func (j *job) awaitProof(ctx context.Context, m *trustpkg.EffectiveMap, places []place) (proof, error) {
 	var seen *evidence.Answer
 	for wait, faults := firstPause, 0; ; wait = min(2*wait, lastPause) {
 		var fault error

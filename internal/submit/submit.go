@@ -61,7 +61,7 @@ type job struct {
 
 // Send tells all the maps at once, and returns a result for each. The statement
 // may be nil. The error is about that, and nothing has been sent, or is ctx's.
-func (c *Client) Send(ctx context.Context, maps []*trustpkg.Server, cert *Certificate, statement *policy.Statement) (results []Result, err error) {
+func (c *Client) Send(ctx context.Context, maps []*trustpkg.EffectiveMap, cert *Certificate, statement *policy.Statement) (results []Result, err error) {
 	j := &job{Client: c, cert: cert, statement: statement, http: c.newHTTPClient()}
 	defer j.http.CloseIdleConnections()
 	if statement != nil {
@@ -96,7 +96,7 @@ func (c *Client) newHTTPClient() *http.Client {
 	}
 }
 
-func (j *job) tell(ctx context.Context, m *trustpkg.Server) (Outcome, proof, error) {
+func (j *job) tell(ctx context.Context, m *trustpkg.EffectiveMap) (Outcome, proof, error) {
 	if m.URL == "" {
 		return Skipped, proof{}, errors.New("it has no url in the trust package")
 	}

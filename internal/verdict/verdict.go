@@ -39,9 +39,9 @@ const (
 
 // Input is all that a verdict depends on.
 type Input struct {
-	Name     string              // normalised
-	Rule     *trustpkg.Effective // nil if the name has none
-	Trust    *trustpkg.Trust     // gives CAs their names in messages
+	Name     string                  // normalised
+	Rule     *trustpkg.EffectiveRule // nil if the name has none
+	Trust    *trustpkg.Trust         // gives CAs their names in messages
 	Now      time.Time
 	Chains   [][]*x509.Certificate // as ordinary validation verified them
 	Evidence *evidence.Set

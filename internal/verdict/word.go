@@ -63,7 +63,7 @@ func (k *known) says(src *source) (shown, listed bool) {
 
 // voucher returns the rule's map that vouched for a remembered CRL entry, if
 // its word still counts.
-func (j *judge) voucher(f *evidence.Fact) *trustpkg.Server {
+func (j *judge) voucher(f *evidence.Fact) *trustpkg.EffectiveMap {
 	for _, m := range j.Rule.Maps {
 		if m.CRL && slices.ContainsFunc(m.Verifiers, func(v note.Verifier) bool { return evidence.KeyID(v) == f.Voucher }) {
 			return m

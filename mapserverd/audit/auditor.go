@@ -40,7 +40,7 @@ type Config struct {
 	// Dir holds the state and the evidence. It is made on first use.
 	Dir string
 	// Maps are audited at their URLs. Those without one are passed over.
-	Maps []*trustpkg.Server
+	Maps []*trustpkg.EffectiveMap
 	// Witnesses are the verifier keys of which WitnessThreshold must have cosigned each
 	// checkpoint. A threshold of zero means all of them.
 	Witnesses        []string

@@ -90,7 +90,7 @@ type Outcome struct {
 
 // VerifyEvidence checks an evidence file against the keys of some maps, with no
 // network. It may rebuild a small map in a temporary folder.
-func VerifyEvidence(data []byte, maps []*trustpkg.Server) (Outcome, error) {
+func VerifyEvidence(data []byte, maps []*trustpkg.EffectiveMap) (Outcome, error) {
 	if len(data) > MaxEvidence {
 		return Outcome{}, fmt.Errorf("it has over %d bytes, which no evidence has", MaxEvidence)
 	}
@@ -101,7 +101,7 @@ func VerifyEvidence(data []byte, maps []*trustpkg.Server) (Outcome, error) {
 	if prover(e.Kind) == nil {
 		return Outcome{}, fmt.Errorf("%.40q is not a kind of finding", e.Kind)
 	}
-	i := slices.IndexFunc(maps, func(m *trustpkg.Server) bool { return e.signedBy(m.Verifiers) })
+	i := slices.IndexFunc(maps, func(m *trustpkg.EffectiveMap) bool { return e.signedBy(m.Verifiers) })
 	if i < 0 {
 		return Outcome{}, fmt.Errorf("%w: it is not signed by any map in the trust package", ErrUnsound)
 	}
@@ -139,7 +139,7 @@ type unprovable string
 
 func (u unprovable) Error() string { return string(u) }
 
-func (e *evidence) verify(m *trustpkg.Server) (Outcome, error) {
+func (e *evidence) verify(m *trustpkg.EffectiveMap) (Outcome, error) {
 	x := exhibit{evidence: e, keys: m.Verifiers}
 	for _, signed := range e.Heads {
 		if _, err := wire.VerifyHead(signed, x.keys); err != nil {

@@ -19,8 +19,8 @@ import (
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
-func mapAt(url, key string) []*trustpkg.Server {
-	return []*trustpkg.Server{{Name: "main", URL: url, Verifiers: []note.Verifier{must(note.NewVerifier(key))}}}
+func mapAt(url, key string) []*trustpkg.EffectiveMap {
+	return []*trustpkg.EffectiveMap{{Name: "main", URL: url, Verifiers: []note.Verifier{must(note.NewVerifier(key))}}}
 }
 
 func TestStateOfVersion1(t *testing.T) {
@@ -55,7 +55,7 @@ func TestStateOfVersion1(t *testing.T) {
 func TestEvidenceOfVersion1(t *testing.T) {
 	t.Parallel()
 	set := fixture.Load(t, "v1")
-	var maps []*trustpkg.Server
+	var maps []*trustpkg.EffectiveMap
 	for _, key := range set.EvidenceKeys {
 		maps = append(maps, mapAt("", key)...)
 	}

@@ -145,7 +145,7 @@ func (l *liar) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (w *world) tamper(data []byte) {
 	w.Helper()
 	_, key, _ := note.GenerateKey(nil, "other")
-	if _, err := audit.VerifyEvidence(data, []*trustpkg.Server{{Verifiers: []note.Verifier{must(note.NewVerifier(key))}}}); !errors.Is(err, audit.ErrUnsound) {
+	if _, err := audit.VerifyEvidence(data, []*trustpkg.EffectiveMap{{Verifiers: []note.Verifier{must(note.NewVerifier(key))}}}); !errors.Is(err, audit.ErrUnsound) {
 		w.Errorf("under another key: %v", err)
 	}
 	var fields map[string]json.RawMessage

@@ -27,7 +27,7 @@ import (
 
 func TestStatedLimits(t *testing.T) {
 	stalled := func(t *testing.T, reply string) *subject {
-		m := &subject{server: &trustpkg.Server{URL: "http://127.0.0.1"}, web: mapClient(new(Config))}
+		m := &subject{server: &trustpkg.EffectiveMap{URL: "http://127.0.0.1"}, web: mapClient(new(Config))}
 		testenv.Stall(t, m.web.Transport, reply)
 		return m
 	}

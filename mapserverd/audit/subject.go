@@ -27,7 +27,7 @@ const (
 // A subject is one map under audit.
 type subject struct {
 	config *Config
-	server *trustpkg.Server
+	server *trustpkg.EffectiveMap
 	quorum witness.Quorum
 	dir    string
 
@@ -45,7 +45,7 @@ type subject struct {
 	crls   []*crl.List
 }
 
-func openSubject(config *Config, server *trustpkg.Server, quorum witness.Quorum) (_ *subject, err error) {
+func openSubject(config *Config, server *trustpkg.EffectiveMap, quorum witness.Quorum) (_ *subject, err error) {
 	m := &subject{
 		config: config, server: server, quorum: quorum, dir: filepath.Join(config.Dir, "map-"+url.QueryEscape(server.Name)),
 		web: mapClient(config), logWeb: logClient(config, server.URL), state: state{Version: stateVersion}, links: newLinks(),

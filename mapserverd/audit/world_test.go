@@ -56,7 +56,7 @@ func newWorld(tb testing.TB, logs ...*ctlogtest.Log) *world {
 	w.config = mapserverd.Config{Dir: tb.TempDir(), Roots: []*x509.Certificate{root.Cert}, Names: []string{"example.com"}, Now: w.now, CacheSize: 8 << 20}
 	web := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) { (*w.handler.Load()).ServeHTTP(out, r) }))
 	tb.Cleanup(web.Close)
-	w.audit = audit.Config{Dir: tb.TempDir(), Now: w.now, Maps: []*trustpkg.Server{{Name: "main", URL: web.URL}}}
+	w.audit = audit.Config{Dir: tb.TempDir(), Now: w.now, Maps: []*trustpkg.EffectiveMap{{Name: "main", URL: web.URL}}}
 	w.follow(logs...)
 	w.restart()
 	w.trustKeys()

@@ -20,8 +20,8 @@ import (
 // maxZone limits a map's zone, in bytes, to leave room for the name before it.
 const maxZone = 100
 
-// A Server is a checked [Map], with its defaults filled in. [Trust.Maps] returns them.
-type Server struct {
+// An EffectiveMap is a checked [Map], with its defaults filled in. [Trust.Maps] returns them.
+type EffectiveMap struct {
 	Name      string // in the package
 	Verifiers []note.Verifier
 	DNS       string // the zone, normalised, or ""
@@ -37,12 +37,12 @@ type Server struct {
 	ID string
 }
 
-func compileMaps(all map[string]Map) ([]*Server, error) {
-	var servers []*Server
-	holders := map[string]*Server{} // by public key, since a key can go by several names
+func compileMaps(all map[string]Map) ([]*EffectiveMap, error) {
+	var servers []*EffectiveMap
+	holders := map[string]*EffectiveMap{} // by public key, since a key can go by several names
 	for i, name := range slices.Sorted(maps.Keys(all)) {
 		m := all[name]
-		s := &Server{Name: name, DNSOnly: m.DNSOnly, CRL: valueOr(m.CRL, true), Cost: valueOr(m.Cost, 1), Operator: i}
+		s := &EffectiveMap{Name: name, DNSOnly: m.DNSOnly, CRL: valueOr(m.CRL, true), Cost: valueOr(m.Cost, 1), Operator: i}
 		publicKeys, err := s.setKeys(m)
 		if err != nil {
 			return nil, err
@@ -64,7 +64,7 @@ func compileMaps(all map[string]Map) ([]*Server, error) {
 	return servers, nil
 }
 
-func mergeOperators(servers []*Server, from, into int) {
+func mergeOperators(servers []*EffectiveMap, from, into int) {
 	for _, s := range servers {
 		if s.Operator == from {
 			s.Operator = into
@@ -73,7 +73,7 @@ func mergeOperators(servers []*Server, from, into int) {
 }
 
 // setKeys sets Verifiers and ID, and returns the bare public keys.
-func (s *Server) setKeys(m Map) (publicKeys []string, err error) {
+func (s *EffectiveMap) setKeys(m Map) (publicKeys []string, err error) {
 	if len(m.Keys) == 0 {
 		return nil, m.origin.errorf(`the map %q has no keys: add the line that "mapserverd key" prints`, s.Name)
 	}
@@ -107,7 +107,7 @@ func parseVerifier(text string) (note.Verifier, []byte, error) {
 	return verifier, public, err
 }
 
-func (s *Server) setAddresses(m Map) (err error) {
+func (s *EffectiveMap) setAddresses(m Map) (err error) {
 	switch {
 	case m.DNS == "" && m.URL == "":
 		return m.origin.errorf("the map %q cannot be reached: give it dns, url or both", s.Name)
