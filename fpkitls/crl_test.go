@@ -5,6 +5,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -83,8 +85,13 @@ func TestCRLEntryIsRememberedUnlessTheMapsWordIsOff(t *testing.T) {
 
 	list := issuer.CRL(c)
 	w.Map.AddCRL(list)
-	if _, err := w.Map.Server.CRL(spared.ID); !errors.Is(err, mapserverd.ErrNotListed) || !bytes.Equal(must(w.Map.Server.CRL(c.ID)), list) {
-		t.Errorf("the evidence is wrong: %v", err)
+	published := func(id [32]byte) *httptest.ResponseRecorder {
+		reply := httptest.NewRecorder()
+		w.Map.Server.Handler().ServeHTTP(reply, httptest.NewRequest(http.MethodGet, fmt.Sprintf("/v1/history/crl/%x", id[:]), nil))
+		return reply
+	}
+	if code := published(spared.ID).Code; code != http.StatusNotFound || !bytes.Equal(published(c.ID).Body.Bytes(), list) {
+		t.Errorf("the evidence is wrong: %d for the certificate that is not listed", code)
 	}
 	v, deaf := verifier(w, soft), w.Package(rule())
 	expect(t, v, name, c, fpkitls.ReasonRevoked)

@@ -10,6 +10,7 @@ import (
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -30,7 +31,7 @@ func newSharded(t *testing.T, n int) *sharded {
 	w.Trusted, w.Standard = w.NewCA(corp), w.NewCA(other)
 	for i := range n {
 		shard := mapserverd.Shard{Index: i + 1, Count: n}
-		m, name := w.NewMap(conformance.MapSpec{Names: []string{"com"}, Shard: shard}), shard.Range().Example("com")
+		m, name := w.NewMap(conformance.MapSpec{Names: []string{"com"}, Shard: shard}), wire.Shard(shard).Range().Example("com")
 		owner := w.Trusted.Issue(spec{Names: []string{name}, Policy: conformance.OnlyIssuers(w.Trusted)})
 		m.Add(owner)
 		w.maps, w.names, w.owners = append(w.maps, m), append(w.names, name), append(w.owners, owner)

@@ -31,7 +31,7 @@ func TestShardScripts(t *testing.T) {
 		f.env[name] = fmt.Sprintf("%s: {keys: [%q], url: %q}", name, s.VerifierKey(), front.URL)
 	}
 	first, twin := t.TempDir(), t.TempDir()
-	if _, err := mapserverd.Keys(first); err != nil { // a key that has signed cannot start a new map
+	if _, err := mapserverd.VerifierKeys(first); err != nil { // a key that has signed cannot start a new map
 		t.Fatal(err)
 	}
 	key, err := os.ReadFile(filepath.Join(first, "key"))
