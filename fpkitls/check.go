@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/verdict"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -74,7 +75,7 @@ func (v *Verifier) Explain(name string, err error) error {
 }
 
 func (v *Verifier) refuseChain(s subject, chain []*x509.Certificate, cause, err error) *RefusalError {
-	refused := s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: escaped(cause)})
+	refused := s.verdict(&verdict.Result{Outcome: verdict.Refused, Reason: verdict.Chain, Detail: printable.Escape(cause.Error())})
 	if len(chain) > 0 {
 		refused.Certificate = chain[0]
 	}

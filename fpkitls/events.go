@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/fpki-go/fpki/internal/gather"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -41,7 +42,7 @@ type StapleFault struct {
 }
 
 // String describes the fault.
-func (f StapleFault) String() string { return f.Err.Error() }
+func (f StapleFault) String() string { return printable.Escape(f.Err.Error()) }
 
 func (StapleFault) event() {}
 func (Verdict) event()     {}
@@ -50,11 +51,11 @@ func (CacheFault) event()  {}
 
 // String describes the fault.
 func (f MapFault) String() string {
-	return "map " + f.Map + ", asked about " + f.Name + ": " + f.Err.Error()
+	return printable.Escape("map " + f.Map + ", asked about " + f.Name + ": " + f.Err.Error())
 }
 
 // String describes the fault.
-func (f CacheFault) String() string { return f.Err.Error() }
+func (f CacheFault) String() string { return printable.Escape(f.Err.Error()) }
 
 func (v *Verifier) emit(e Event) {
 	for _, handle := range v.events {

@@ -8,14 +8,13 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptrace"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/quic-go/quic-go/http3"
 
 	"github.com/fpki-go/fpki/internal/guard"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // RoundTrip sends a request, and sends it once more if the server has not processed it.
@@ -33,7 +32,7 @@ func (p *pool) RoundTrip(req *http.Request) (resp *http.Response, err error) {
 	if req.Body != nil {
 		_ = req.Body.Close()
 	}
-	return nil, printable(err)
+	return nil, printable.Error(err) // quic-go repeats a server's reason for closing as it came
 }
 
 // validate has quic-go find fault with the request and the settings, which it does
@@ -110,7 +109,7 @@ func (b *body) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	if err != nil {
 		b.release()
-		err = printable(err)
+		err = printable.Error(err)
 	}
 	return n, err
 }
@@ -119,16 +118,3 @@ func (b *body) Close() error {
 	defer b.release()
 	return b.ReadCloser.Close()
 }
-
-// printable escapes an error if it must: quic-go repeats a server's reason for closing as it came.
-func printable(err error) error {
-	if strings.ContainsFunc(err.Error(), func(r rune) bool { return !strconv.IsPrint(r) }) {
-		return quotedError{err}
-	}
-	return err
-}
-
-type quotedError struct{ error }
-
-func (e quotedError) Error() string { return strconv.Quote(e.error.Error()) }
-func (e quotedError) Unwrap() error { return e.error }

@@ -58,14 +58,14 @@ const maxLabel = 64
 // organization, else "unnamed". It has no control or invisible characters.
 func Label(name pkix.Name) string {
 	for _, s := range append([]string{name.CommonName}, name.Organization...) {
-		if label := printable(s); label != "" {
+		if label := visible(s); label != "" {
 			return label
 		}
 	}
 	return "unnamed"
 }
 
-func printable(s string) string {
+func visible(s string) string {
 	s = strings.TrimSpace(strings.Map(func(r rune) rune {
 		switch {
 		case unicode.Is(unicode.Zs, r):

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // An address says how to reach a resolver.
@@ -95,7 +96,7 @@ func parseHostPort(text, defaultPort string) (host, hostPort string, err error) 
 
 func parseHost(host string) (string, error) {
 	// ParseAddr takes anything at all for a zone.
-	if _, err := netip.ParseAddr(host); err == nil && escape(host) == host && !strings.ContainsAny(host, "[]") {
+	if _, err := netip.ParseAddr(host); err == nil && len(host) <= maxClause && printable.Is(host) && !strings.ContainsAny(host, "[]") {
 		return host, nil
 	}
 	return names.Normalize(host)

@@ -7,8 +7,8 @@ import (
 	"net"
 	"net/url"
 	"os"
-	"strconv"
-	"strings"
+
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 const maxClause = 200
@@ -45,20 +45,5 @@ func brief(err error) error {
 	case errors.As(err, &request):
 		text = request.Err.Error()
 	}
-	return &clause{escape(text), err}
-}
-
-func escape(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if b.Len() >= maxClause {
-			return b.String() + "…"
-		}
-		if strconv.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
+	return &clause{printable.Short(text, maxClause), err}
 }

@@ -6,12 +6,12 @@ import (
 	"crypto/x509"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/certs"
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -45,7 +45,7 @@ func Describe(c *x509.Certificate, id policy.ID) Certificate {
 	}
 	var err error
 	if d.Policy, err = policy.FromCertificate(c); err != nil {
-		d.PolicyError = escape(err.Error())
+		d.PolicyError = printable.Escape(err.Error())
 	}
 	return d
 }
@@ -55,7 +55,7 @@ func Describe(c *x509.Certificate, id policy.ID) Certificate {
 func subjectNames(c *x509.Certificate) []string {
 	all := []string{}
 	for _, name := range c.DNSNames {
-		all = append(all, escape(name))
+		all = append(all, printable.Escape(name))
 	}
 	for _, ip := range c.IPAddresses {
 		all = append(all, ip.String())
@@ -77,9 +77,4 @@ func keyType(c *x509.Certificate) string {
 		return "unknown"
 	}
 	return c.PublicKeyAlgorithm.String()
-}
-
-func escape(text string) string {
-	quoted := strconv.Quote(text)
-	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
 }

@@ -3,6 +3,7 @@ package inventory
 import (
 	"fmt"
 
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -74,5 +75,5 @@ func (r *groupReader) descend(h wire.Hash, depth int) {
 }
 
 func (r *groupReader) faultf(format string, args ...any) {
-	r.Faults = append(r.Faults, escape(fmt.Sprintf(format, args...)))
+	r.Faults = append(r.Faults, printable.Escape(fmt.Sprintf(format, args...)))
 }

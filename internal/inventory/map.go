@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -38,7 +39,7 @@ func DescribeCharter(c *wire.Charter) Charter {
 		d.Shard = c.Shard.String()
 	}
 	for _, name := range c.Names {
-		d.Names = append(d.Names, escape(name))
+		d.Names = append(d.Names, printable.Escape(name))
 	}
 	return d
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // A Value is a part of a file. A method that finds something else than it wants
@@ -32,7 +34,7 @@ func (v Value) Failf(format string, args ...any) {
 		v.doc.failf(v.line, format, args...)
 		return
 	}
-	v.doc.failf(v.line, "%s: %w", printable(v.field), fmt.Errorf(format, args...))
+	v.doc.failf(v.line, "%s: %w", printable.Short(v.field, 100), fmt.Errorf(format, args...))
 }
 
 // IsNull reports whether nothing was written, as after "maps:" alone.
@@ -137,12 +139,4 @@ func (v Value) Strings() []string {
 		list = append(list, item.Text())
 	}
 	return list
-}
-
-// printable quotes a name from the file unless it is plain.
-func printable(name string) string {
-	if quoted := fmt.Sprintf("%.100q", name); quoted != `"`+name+`"` {
-		return quoted
-	}
-	return name
 }

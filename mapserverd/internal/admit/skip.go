@@ -2,9 +2,8 @@ package admit
 
 import (
 	"fmt"
-	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // A Cause is a class of reasons to skip a certificate, for counting.
@@ -65,18 +64,10 @@ func (s *Skip) Error() string {
 	if s.Err == nil {
 		return s.Cause.String()
 	}
-	details := s.Err.Error()
-	if len(details) > maxDetails || !isPrintable(details) {
-		details = fmt.Sprintf("%.*q", maxDetails, details)
-	}
-	return s.Cause.String() + ": " + details
+	return s.Cause.String() + ": " + printable.Short(s.Err.Error(), maxDetails)
 }
 
 func (s *Skip) Unwrap() error { return s.Err }
-
-func isPrintable(s string) bool {
-	return utf8.ValidString(s) && !strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) })
-}
 
 func skipf(cause Cause, format string, args ...any) *Skip {
 	return &Skip{cause, fmt.Errorf(format, args...)}

@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // ErrSignature is inside the error for a head that the log's key did not sign.
@@ -23,13 +24,7 @@ type RetryError struct {
 
 func (e *RetryError) Error() string {
 	// Errors of the transport may repeat what a server or its certificate said.
-	text := []rune(fmt.Sprintf("%.1000v", e.Err))
-	for i, r := range text {
-		if !strconv.IsPrint(r) {
-			text[i] = '\uFFFD'
-		}
-	}
-	return string(text)
+	return printable.Short(fmt.Sprint(e.Err), 1000)
 }
 
 func (e *RetryError) Unwrap() error { return e.Err }

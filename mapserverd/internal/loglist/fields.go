@@ -37,7 +37,7 @@ type fields struct {
 
 func (f *fields) log(operator string, tiled bool) (Log, error) {
 	l := Log{
-		Operator: operator, Tiled: tiled, Type: printable(f.Type),
+		Operator: operator, Tiled: tiled, Type: brief(f.Type),
 		Start: time.Time(f.Interval.Start), End: time.Time(f.Interval.End),
 		MMD: cmp.Or(time.Duration(f.MMD), 24*time.Hour),
 	}
@@ -47,7 +47,7 @@ func (f *fields) log(operator string, tiled bool) (Log, error) {
 	if err := f.readURLs(&l); err != nil {
 		return Log{}, err
 	}
-	l.Description = cmp.Or(printable(f.Description), l.URL)
+	l.Description = cmp.Or(brief(f.Description), l.URL)
 	switch {
 	case f.MMD < 0:
 		return Log{}, errors.New(`"mmd" is negative`)
@@ -57,7 +57,7 @@ func (f *fields) log(operator string, tiled bool) (Log, error) {
 		return Log{}, errors.New(`"state" has more than one state`)
 	}
 	for state := range f.State {
-		l.State = State(printable(strings.ToLower(string(state))))
+		l.State = State(brief(strings.ToLower(string(state))))
 	}
 	return l, nil
 }
@@ -101,7 +101,7 @@ func (f *fields) readURLs(l *Log) (err error) {
 		_, rest, _ := strings.Cut(submission, "://")
 		l.Origin = strings.TrimRight(rest, "/")
 	}
-	if l.Origin != printable(l.Origin) || strings.ContainsAny(l.Origin, " +") {
+	if l.Origin != brief(l.Origin) || strings.ContainsAny(l.Origin, " +") {
 		return fmt.Errorf("%q cannot be the origin of a checkpoint", l.Origin)
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/textfile"
 )
 
@@ -86,7 +87,7 @@ func (p *parser) operator(at part, label string) error {
 	}
 	for i, entry := range append(op.Logs, op.Tiled...) {
 		entry.offset += at.offset
-		if err := p.log(entry, cmp.Or(printable(op.Name), label), i >= len(op.Logs)); err != nil {
+		if err := p.log(entry, cmp.Or(brief(op.Name), label), i >= len(op.Logs)); err != nil {
 			p.list.Skipped = append(p.list.Skipped, err)
 		}
 	}
@@ -100,7 +101,7 @@ func (p *parser) log(at part, operator string, tiled bool) error {
 		return err
 	}
 	if f.Description != "" {
-		label = fmt.Sprintf("log %q", printable(f.Description))
+		label = fmt.Sprintf("log %q", brief(f.Description))
 	}
 	log, err := f.log(operator, tiled)
 	if err == nil && p.seen[log.ID] {
@@ -174,18 +175,15 @@ func (p *parser) decode(at part, label string, into any) error {
 func (p *parser) errorAt(offset int64, label, cause string) error {
 	before := p.text[:min(offset, int64(len(p.text)))]
 	line, column := bytes.Count(before, []byte("\n"))+1, len(before)-bytes.LastIndexByte(before, '\n')
-	return fmt.Errorf("%s:%d:%d: %s: %s", p.name, line, column, label, printable(cause))
+	return fmt.Errorf("%s:%d:%d: %s: %s", p.name, line, column, label, brief(cause))
 }
 
-// printable makes a list's text short and safe to show.
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
+// brief makes a list's text short and safe to show.
+func brief(s string) string {
+	return printable.Short(strings.Map(func(r rune) rune {
 		if unicode.Is(unicode.Zs, r) {
 			return ' '
 		}
-		if !unicode.IsPrint(r) {
-			return unicode.ReplacementChar
-		}
 		return r
-	}, fmt.Sprintf("%.300s", s))
+	}, s), 300)
 }

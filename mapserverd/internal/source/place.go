@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // A Place says where an item or a fault is.
@@ -20,7 +19,7 @@ type Place struct {
 // String is safe to print, whatever the file is called.
 func (p Place) String() string {
 	s := p.File
-	if !utf8.ValidString(s) || strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) }) {
+	if !printable.Is(s) {
 		s = strconv.Quote(s)
 	}
 	if p.Line > 0 {
