@@ -13,12 +13,15 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/gossip"
+	"github.com/fpki-go/fpki/internal/plainhttp"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 const (
 	gossipTimeout = 10 * time.Second
 	// lastGossipTimeout is how long Close waits for the auditor.
 	lastGossipTimeout = time.Second
+	maxGossipHeader   = 16 << 10
 	maxUnsent         = 8 * gossip.MaxHeads
 )
 
@@ -41,7 +44,7 @@ func (GossipFault) event() {}
 
 // String describes the fault.
 func (f GossipFault) String() string {
-	return fmt.Sprintf("%d heads could not be sent to the auditor: %v", f.Unsent, f.Err)
+	return fmt.Sprintf("%d heads could not be sent to the auditor: %v", f.Unsent, printable.Error(f.Err))
 }
 
 type gossiper struct {
@@ -63,9 +66,8 @@ func (v *Verifier) startGossip() error {
 	}
 	// Plain validation, so that sending never leads back to the hook and to more heads.
 	g.client = &http.Client{
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, MaxResponseHeaderBytes: 16 << 10,
-			TLSClientConfig: &tls.Config{RootCAs: v.roots, Time: v.now}},
+		CheckRedirect: plainhttp.NoRedirects,
+		Transport:     plainhttp.Seldom(&tls.Config{RootCAs: v.roots, Time: v.now}, gossipTimeout, maxGossipHeader),
 	}
 	v.tasks.Go(func(ctx context.Context) {
 		for {
@@ -102,6 +104,7 @@ func (v *Verifier) sendGossip(open context.Context, timeout time.Duration) {
 	ctx, cancel := context.WithTimeout(open, timeout)
 	defer cancel()
 	g := v.gossip
+	defer g.client.CloseIdleConnections() // which also ends a handshake that the request has given up on
 	for sent := 0; ; {
 		g.mu.Lock()
 		g.unsent = slices.Delete(g.unsent, 0, sent)

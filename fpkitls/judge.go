@@ -5,8 +5,6 @@ import (
 	"context"
 	"crypto/x509"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/certs"
@@ -188,10 +186,3 @@ func rootName(chains [][]*x509.Certificate) (name string) {
 }
 
 func keyOf(c *x509.Certificate) policy.KeyHash { return policy.HashKey(c.RawSubjectPublicKeyInfo) }
-
-// escaped returns an error's text with Go's escapes for all but quotation marks, as
-// it may hold what a server or a certificate has said.
-func escaped(err error) string {
-	quoted := strconv.Quote(err.Error())
-	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
-}

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/plainhttp"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -68,13 +70,8 @@ func readSigned(path string, keys []string) (*trustpkg.Signed, error) {
 // download has a transport of its own. The app may have wrapped the default one,
 // and then an expired package would refuse the fetch of its successor.
 func (s *updateSource) download(ctx context.Context, with *settings) ([]byte, error) {
-	client := &http.Client{Timeout: updateTimeout, Transport: &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
-		TLSClientConfig:        &tls.Config{RootCAs: with.roots, Time: with.now},
-		TLSHandshakeTimeout:    updateTimeout,
-		DisableKeepAlives:      true,
-		MaxResponseHeaderBytes: maxUpdateHeaders,
-	}}
+	transport := plainhttp.Seldom(&tls.Config{RootCAs: with.roots, Time: with.now}, updateTimeout, maxUpdateHeaders)
+	client := &http.Client{Timeout: updateTimeout, Transport: transport}
 	defer client.CloseIdleConnections()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
 	if err != nil {
@@ -102,5 +99,5 @@ func (e downloadError) Error() string {
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err
 	}
-	return escaped(err)
+	return printable.Escape(err.Error())
 }

@@ -7,12 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/plainhttp"
 	"github.com/fpki-go/fpki/internal/route"
 )
 
@@ -23,10 +23,8 @@ const (
 	dialTimeout  = 10 * time.Second
 )
 
-// NewHTTPClient returns a client for talking to maps. It validates certificates
-// in the ordinary way, and shares nothing with http.DefaultTransport, which an app
-// may have made to depend on a map. Nil roots are the system's, and a nil now is
-// time.Now. Call CloseIdleConnections when done with it.
+// NewHTTPClient returns a client for talking to maps. Nil roots are the system's,
+// and a nil now is time.Now. Call CloseIdleConnections when done with it.
 func NewHTTPClient(roots *x509.CertPool, now func() time.Time) *http.Client {
 	return &http.Client{
 		Transport:     newTransport(&tls.Config{RootCAs: roots, Time: now}),
@@ -36,19 +34,11 @@ func NewHTTPClient(roots *x509.CertPool, now func() time.Time) *http.Client {
 }
 
 func newTransport(config *tls.Config) *http.Transport {
-	return &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
-		DialContext:            (&net.Dialer{Timeout: dialTimeout}).DialContext,
-		TLSClientConfig:        config,
-		TLSHandshakeTimeout:    dialTimeout,
-		ForceAttemptHTTP2:      true,
-		DisableCompression:     true,
-		MaxResponseHeaderBytes: maxHeaders,
-		MaxIdleConnsPerHost:    8,
-		IdleConnTimeout:        90 * time.Second,
-		// Without pings, a connection that died in silence would take every lookup.
-		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second},
-	}
+	t := plainhttp.Transport(config, dialTimeout, maxHeaders)
+	t.DisableCompression, t.MaxIdleConnsPerHost = true, 8
+	// Without pings, a connection that died in silence would take every lookup.
+	t.HTTP2 = &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second}
+	return t
 }
 
 func checkRedirect(next *http.Request, via []*http.Request) error {

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fpki-go/fpki/internal/plainhttp"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/wire"
 )
@@ -27,7 +28,7 @@ type httpWay struct {
 
 func newHTTPWay(cfg *Config, heads headSet) *httpWay {
 	w := &httpWay{client: http.Client{Transport: cfg.Transport, Timeout: cfg.Timeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}}
+		CheckRedirect: plainhttp.NoRedirects}}
 	w.probe = &probe{Config: cfg, get: w.ask, heads: heads}
 	return w
 }

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fpki-go/fpki/internal/evidence"
+	"github.com/fpki-go/fpki/internal/plainhttp"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -40,14 +41,13 @@ type fetcher struct {
 }
 
 func (c *Client) newFetcher(m *trustpkg.EffectiveMap, cache *Pages) *fetcher {
+	transport := plainhttp.Transport(&tls.Config{RootCAs: c.Roots, Time: c.Now}, requestTimeout, 32<<10)
+	transport.MaxIdleConnsPerHost = fetchesAtOnce
 	return &fetcher{server: m, cache: cmp.Or(cache, new(Pages)), now: c.Now, limits: cmp.Or(c.limits, defaultLimits()), http: &http.Client{
-		Timeout: requestTimeout,
-		Transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: c.Roots, Time: c.Now},
-			ForceAttemptHTTP2: true, MaxResponseHeaderBytes: 32 << 10, MaxIdleConnsPerHost: fetchesAtOnce,
-		},
+		Timeout:   requestTimeout,
+		Transport: transport,
 		// A map must not be able to point the monitor at other hosts.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		CheckRedirect: plainhttp.NoRedirects,
 	}}
 }
 

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/gather"
+	"github.com/fpki-go/fpki/internal/plainhttp"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -86,13 +87,12 @@ func (c *Client) Send(ctx context.Context, maps []*trustpkg.EffectiveMap, cert *
 }
 
 func (c *Client) newHTTPClient() *http.Client {
+	transport := plainhttp.Transport(&tls.Config{RootCAs: c.Roots, Time: c.Now}, requestTimeout, 32<<10)
+	transport.DisableCompression = true
 	return &http.Client{
-		Transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: c.Roots, Time: c.Now},
-			ForceAttemptHTTP2: true, DisableCompression: true, MaxResponseHeaderBytes: 32 << 10,
-		},
+		Transport: transport,
 		// Most redirects would turn the POST into a GET, whose 200 means nothing.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		CheckRedirect: plainhttp.NoRedirects,
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/plainhttp"
 	"github.com/fpki-go/fpki/mapserverd/internal/crlfetch"
 	"github.com/fpki-go/fpki/mapserverd/internal/history"
 )
@@ -27,13 +28,12 @@ const (
 )
 
 func mapClient(config *Config) *http.Client {
+	transport := plainhttp.Transport(&tls.Config{RootCAs: config.Roots}, replyTimeout, 32<<10)
+	transport.ResponseHeaderTimeout = replyTimeout
 	return &http.Client{
-		Transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: config.Roots}, ForceAttemptHTTP2: true,
-			TLSHandshakeTimeout: replyTimeout, ResponseHeaderTimeout: replyTimeout, MaxResponseHeaderBytes: 32 << 10,
-		},
+		Transport: transport,
 		// Only the trust package says where the auditor connects.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		CheckRedirect: plainhttp.NoRedirects,
 	}
 }
 

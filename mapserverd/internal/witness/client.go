@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/fpki-go/fpki/internal/plainhttp"
 )
 
 const (
@@ -51,11 +53,8 @@ func NewClient(address, key string) (*Client, error) {
 		return nil, err
 	}
 	return &Client{key: parsed, url: u.JoinPath("add-checkpoint").String(), http: &http.Client{
-		Transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, MaxResponseHeaderBytes: maxReply, IdleConnTimeout: 90 * time.Second,
-			TLSHandshakeTimeout: Timeout, // net/http goes on connecting after a request has given up
-		},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport:     plainhttp.Transport(nil, Timeout, maxReply),
+		CheckRedirect: plainhttp.NoRedirects,
 	}}, nil
 }
 
