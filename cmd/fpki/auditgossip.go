@@ -29,16 +29,20 @@ func (a *auditing) checkCacheExists() error {
 	return nil
 }
 
+func gossipServer(auditor *audit.Auditor) *http.Server {
+	return &http.Server{
+		Handler: auditor.Handler(), ErrorLog: log.New(io.Discard, "", 0), MaxHeaderBytes: 8 << 10,
+		ReadHeaderTimeout: gossipTimeout, ReadTimeout: gossipTimeout, WriteTimeout: gossipTimeout, IdleTimeout: gossipTimeout,
+	}
+}
+
 // serveGossip takes Verifiers' heads until stop is called.
 func (a *auditing) serveGossip(auditor *audit.Auditor) (stop func(), err error) {
 	listener, err := net.Listen("tcp", a.listen)
 	if err != nil {
 		return nil, fmt.Errorf("--listen: %w", err)
 	}
-	server := &http.Server{
-		Handler: auditor.Handler(), ErrorLog: log.New(io.Discard, "", 0), MaxHeaderBytes: 8 << 10,
-		ReadHeaderTimeout: gossipTimeout, ReadTimeout: gossipTimeout, WriteTimeout: gossipTimeout, IdleTimeout: gossipTimeout,
-	}
+	server := gossipServer(auditor)
 	fmt.Fprintf(a.out.stderr, "fpki: taking heads at http://%s\n", listener.Addr())
 	done := make(chan struct{})
 	go func() {

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -81,4 +83,34 @@ func TestStatedLimits(t *testing.T) {
 		}
 		return err
 	}})
+}
+
+func TestLimitOfConnections(t *testing.T) {
+	const limit = 3
+	defer testenv.Cap(t, 16<<20)()
+	w, err := newWeb("", "", slog.New(slog.DiscardHandler))
+	check(t, err)
+	addr, err := w.listen("127.0.0.1:0", limit, http.NotFoundHandler())
+	check(t, err)
+	defer w.stop()
+	answer := func(conn net.Conn, patience time.Duration) error {
+		check(t, conn.SetReadDeadline(time.Now().Add(patience)))
+		_, err := conn.Read(make([]byte, 1))
+		return err
+	}
+	conns := make([]net.Conn, limit+1)
+	for i := range conns {
+		conns[i], err = net.Dial("tcp", addr)
+		check(t, err)
+		defer conns[i].Close()
+		_, err = io.WriteString(conns[i], "GET / HTTP/1.1\r\nHost: a\r\n\r\n")
+		if check(t, err); i < limit {
+			check(t, answer(conns[i], time.Minute))
+		}
+	}
+	if err := answer(conns[limit], 200*time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Fatalf("the connection past the limit does not wait: %v", err)
+	}
+	conns[0].Close()
+	check(t, answer(conns[limit], time.Minute))
 }

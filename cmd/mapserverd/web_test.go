@@ -39,11 +39,11 @@ func TestTLSFilesAreReloaded(t *testing.T) {
 }
 
 // busyWeb returns a server with one request under way, which ends with release.
-func busyWeb(t *testing.T, maxConns int) (w *web, addr string, release func() error) {
+func busyWeb(t *testing.T) (w *web, release func() error) {
 	w, err := newWeb("", "", slog.New(slog.DiscardHandler))
 	check(t, err)
 	entered, released, done := make(chan struct{}), make(chan struct{}), make(chan error)
-	addr, err = w.listen("127.0.0.1:0", maxConns, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+	addr, err := w.listen("127.0.0.1:0", 8, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/slow" {
 			close(entered)
 			<-released
@@ -53,7 +53,7 @@ func busyWeb(t *testing.T, maxConns int) (w *web, addr string, release func() er
 	t.Cleanup(w.stop)
 	go func() { _, err := getText("http://"+addr+"/slow", time.Minute); done <- err }()
 	<-entered
-	return w, addr, func() error { close(released); return <-done }
+	return w, func() error { close(released); return <-done }
 }
 
 func getText(url string, timeout time.Duration) (string, error) {
@@ -66,18 +66,8 @@ func getText(url string, timeout time.Duration) (string, error) {
 	return string(body), err
 }
 
-func TestConnectionCap(t *testing.T) {
-	_, addr, release := busyWeb(t, 1)
-	if _, err := getText("http://"+addr, 200*time.Millisecond); err == nil {
-		t.Error("a second connection was served")
-	}
-	check(t, release())
-	_, err := getText("http://"+addr, time.Minute)
-	check(t, err)
-}
-
 func TestStopLetsRequestsFinish(t *testing.T) {
-	w, _, release := busyWeb(t, 8)
+	w, release := busyWeb(t)
 	go w.stop()
 	if err := <-w.failed; !errors.Is(err, http.ErrServerClosed) {
 		t.Error(err)
