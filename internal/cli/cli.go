@@ -28,15 +28,16 @@ func Main(root *cobra.Command) int {
 	return Run(ctx, root, os.Args[1:])
 }
 
-// Run runs root, once, and returns the exit code. It adds --version, and prints an
-// error as one line that is safe for a terminal.
+// Run runs root, once, and returns the exit code. It adds --version, help and shell
+// completion, lets durations have days, and prints an error as one line that is safe for
+// a terminal.
 func Run(ctx context.Context, root *cobra.Command, args []string) int {
 	root.SetArgs(append([]string{}, args...)) // cobra takes nil for os.Args
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.Version = version()
-	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return Usagef(cmd, "%w", err) })
-	demandSubcommands(root)
+	root.AddCommand(newCompletion(root.Name()))
+	addHelp(root)
+	prepare(root)
 
 	err := root.ExecuteContext(ctx)
 	if err == nil {
@@ -54,12 +55,18 @@ func Run(ctx context.Context, root *cobra.Command, args []string) int {
 	return int(exit.Code)
 }
 
+func prepare(cmd *cobra.Command) {
+	demandSubcommands(cmd)
+	addCompletions(cmd)
+	cmd.LocalFlags().VisitAll(allowDays)
+	for _, sub := range cmd.Commands() {
+		prepare(sub)
+	}
+}
+
 // demandSubcommands makes it an error to name no command of a group, or a wrong one.
 // Cobra would print the help and succeed, which a script takes for work done.
 func demandSubcommands(cmd *cobra.Command) {
-	for _, sub := range cmd.Commands() {
-		demandSubcommands(sub)
-	}
 	if cmd.Runnable() || !cmd.HasSubCommands() {
 		return
 	}

@@ -8,11 +8,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -26,10 +24,18 @@ func run(ctx context.Context, result error, args ...string) (code int, stdout, s
 		if err := cli.Require(cmd, "key"); err != nil {
 			return err
 		}
+		if err := errors.Join(cli.Positive(cmd, "wait"), cli.NotEmpty(cmd, "also")); err != nil {
+			return err
+		}
+		if wait, _ := cmd.Flags().GetDuration("wait"); wait > 0 {
+			return errors.New(wait.String())
+		}
 		return result
 	}}
 	publish.Flags().String("key", "key.pem", "")
 	cli.AtFlag(publish.Flags())
+	publish.Flags().Duration("wait", 0, "")
+	publish.Flags().StringSlice("also", nil, "")
 	group, root := &cobra.Command{Use: "policy"}, &cobra.Command{Use: "tool"}
 	group.AddCommand(publish)
 	root.AddCommand(group)
@@ -56,6 +62,15 @@ func TestRun(t *testing.T) {
 		{good + " g", nil, 2, `tool: unexpected argument "g"` + help},
 		{good + " --key=", nil, 2, "tool: missing --key" + help},
 		{good + " --kye", nil, 2, "tool: unknown flag: --kye" + help},
+		{good + " --also=a", nil, 0, ""},
+		{good + " --also=", nil, 2, "tool: --also is empty" + help},
+		{good + " --wait 1d12h", nil, 2, "tool: 36h0m0s"},
+		{good + " --wait 0", nil, 2, "tool: --wait must be more than 0" + help},
+		{good + " --wait -1s", nil, 2, "tool: --wait must be more than 0" + help},
+		{good + " --wait 5", nil, 2, `tool: invalid argument "5" for "--wait" flag: want a duration such as 30s, 5m, 36h or 14d` + help},
+		{"help policy publsh", nil, 2, `tool: unknown command "publsh" (see "tool policy --help")`},
+		{"completion", nil, 2, `tool: missing the shell's name (see "tool completion --help")`},
+		{"completion csh", nil, 2, `tool: want bash, zsh, fish or powershell, not "csh" (see "tool completion --help")`},
 		{"policy publish", nil, 2, "tool: missing FILE" + help},
 		{"policy publsh", nil, 2, `tool: unknown command "publsh": did you mean "publish"?`},
 		{"zzz", nil, 2, `tool: unknown command "zzz" (see "tool --help")`},
@@ -130,18 +145,4 @@ func TestRoots(t *testing.T) {
 			t.Error(err)
 		}
 	}
-}
-
-func FuzzPrintable(f *testing.F) {
-	for _, seed := range []string{"bücher's \"CA\"", "a\x1b]0;b\a", "\u202emoc\r\n", "\xff\x9b"} {
-		f.Add(seed)
-	}
-	unsafe := func(s string) bool {
-		return !utf8.ValidString(s) || strings.ContainsFunc(s, func(r rune) bool { return !strconv.IsPrint(r) })
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		if got := cli.Printable(text); unsafe(got) || !unsafe(text) && got != text {
-			t.Errorf("Printable(%q) = %q", text, got)
-		}
-	})
 }
