@@ -11,6 +11,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/mapserverd"
 )
 
@@ -25,7 +26,7 @@ by a complete backup. The signing key is not in it.`,
   mapserverd backup --dir map - | gzip > map.backup.gz`,
 		Args: cli.Args("FILE"),
 	}
-	dir := cmd.Flags().String("dir", "", "the map's folder `DIR`")
+	dir := cmd.Flags().String("dir", "", dirHelp)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := cli.Require(cmd, "dir"); err != nil {
 			return err
@@ -43,7 +44,7 @@ by a complete backup. The signing key is not in it.`,
 		if err := replaceFile(args[0], write); err != nil {
 			return err
 		}
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The signing key is not in it.\n", cli.Printable(args[0]))
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The signing key is not in it.\n", printable.Escape(args[0]))
 		return err
 	}
 	addConfigFlag(cmd)

@@ -30,10 +30,10 @@ func addConfigFlag(cmd *cobra.Command) {
 	c, run := &configFile{places: map[string]string{}}, cmd.RunE
 	cmd.Flags().StringVar(&c.path, "config", "", "take the flags that are not given from this YAML or JSON `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if cmd.Flags().Changed("config") {
-			if err := cli.Require(cmd, "config"); err != nil {
-				return err
-			}
+		if err := cli.NotEmpty(cmd, "config"); err != nil {
+			return err
+		}
+		if c.path != "" {
 			if err := c.apply(cmd.Flags()); err != nil {
 				return err
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/mapserverd"
 )
 
@@ -22,9 +23,9 @@ type feedFlags struct {
 func addFeedFlags(flags *pflag.FlagSet) *feedFlags {
 	f := &feedFlags{flags: flags}
 	flags.StringVar(&f.logs.List, "logs", "", "follow the CT logs in the version 3 log list at this `FILE|URL`; \"none\" drops them all")
-	flags.StringVar(&f.from, "from", "", "read them from `start|now|TIME` (default: as before, and start at first)")
+	flags.StringVar(&f.from, "from", "", "read the logs from `start|now|TIME` (default: as last time, or else start)")
 	flags.DurationVar(&f.logs.Poll, "logs-poll", 10*time.Second, "ask each log for more after this `DURATION`")
-	flags.DurationVar(&f.logs.Reload, "logs-reload", time.Hour, "read the list again after this `DURATION`")
+	flags.DurationVar(&f.logs.Reload, "logs-reload", time.Hour, "read the log list again after this `DURATION`")
 	flags.StringArrayVar(&f.crls.URLs, "crl", nil, "follow the CRL at this `URL`; may be repeated")
 	flags.BoolVar(&f.crls.Discover, "crl-discover", false, "follow the CRLs that the map's certificates name")
 	flags.IntVar(&f.crls.PerCA, "crl-per-ca", 4096, "discover at most `N` CRLs under one supported CA")
@@ -45,7 +46,7 @@ func (f *feedFlags) check() (err error) {
 	if f.logs.From, err = mapserverd.ParseFrom(f.from); err != nil {
 		return fmt.Errorf("--from: %w", err)
 	}
-	if f.crls.Allow, err = parseNetworks(f.crlAllow); err != nil {
+	if f.crls.Allow, err = cli.ParseNetworks(f.crlAllow); err != nil {
 		return fmt.Errorf("--crl-allow: %w", err)
 	}
 	if err := f.crls.Check(); err != nil {

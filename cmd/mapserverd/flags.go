@@ -24,16 +24,17 @@ type mapFlags struct {
 	cacheMB uint32
 }
 
-func dirFlag(cmd *cobra.Command, dir *string) {
-	cmd.Flags().StringVar(dir, "dir", "", "the map's folder `DIR`, made on first use")
-}
+const (
+	dirHelp    = "the map's folder, a `DIR` (required)"
+	newDirHelp = "the map's folder, a `DIR` that is made on first use (required)"
+)
 
 func addMapFlags(cmd *cobra.Command) *mapFlags {
 	f, flags := new(mapFlags), cmd.Flags()
 	flags.SortFlags = false
-	dirFlag(cmd, &f.dir)
+	flags.StringVar(&f.dir, "dir", "", newDirHelp)
 	f.store = addStoreFlags(flags)
-	f.roots = cli.RootsFlag(flags, "support the CAs in this `FILE` from now on (default for a new map: Mozilla's)")
+	f.roots = cli.RootsFlag(flags, "support the CAs in this `FILE` from now on; may be repeated (default for a new map: Mozilla's)")
 	flags.StringSliceVar(&f.names, "names", nil, "cover each `SUFFIX,...` from now on (default for a new map: \"*\", all public names)")
 	flags.StringVar(&f.shard, "shard", "", "cover only part `I/N` of those names from now on (default for a new map: 1/1, all)")
 	f.clock = cli.AtFlag(flags)
@@ -49,8 +50,8 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 		return mapserverd.Config{}, err
 	}
 	// An unset shell variable must not turn a map for a few names into one for all.
-	if cmd.Flags().Changed("names") && len(f.names) == 0 {
-		return mapserverd.Config{}, cli.Usagef(cmd, "--names is empty")
+	if err := cli.NotEmpty(cmd, "names"); err != nil {
+		return mapserverd.Config{}, err
 	}
 	for _, name := range f.names {
 		if name = strings.TrimSpace(name); name == "*" {
@@ -77,6 +78,6 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 	return mapserverd.Config{
 		Dir: f.dir, Roots: f.roots.Certificates(), Names: f.names, Shard: mapserverd.Shard(shard), Now: f.clock.Now, CacheSize: int64(f.cacheMB) << 20,
 		Store: f.store.url, RequireStandby: f.store.requireStandby,
-		Logger: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})),
+		Logger: textLogger(cmd.ErrOrStderr(), level),
 	}, nil
 }

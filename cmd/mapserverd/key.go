@@ -36,7 +36,7 @@ While the map signs with two keys, this is the newer.`,
 			return err
 		},
 	}
-	dirFlag(cmd, &dir)
+	cmd.Flags().StringVar(&dir, "dir", "", newDirHelp)
 	cmd.Flags().BoolVar(&all, "all", false, "print each key that signs, one on a line, the older first")
 	addConfigFlag(cmd)
 	return cmd

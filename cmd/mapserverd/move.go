@@ -22,9 +22,9 @@ store keeps its data, but can never sign again. If a move is stopped, run it aga
   mapserverd move --dir map --store postgres://fpki@db1,db2/fpki --to dir`,
 		Args: cli.Args(),
 	}
-	dir := cmd.Flags().String("dir", "", "the map's folder `DIR`, with its key")
+	dir := cmd.Flags().String("dir", "", dirHelp)
 	store := addStoreFlags(cmd.Flags())
-	to := cmd.Flags().String("to", "", "move the data to the database at `URL|dir`, or into the folder")
+	to := cmd.Flags().String("to", "", "move the data to `URL|dir`: a database, or with the word \"dir\" the map's folder (required)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := cli.Require(cmd, "dir", "to"); err != nil {
 			return err
@@ -38,7 +38,7 @@ store keeps its data, but can never sign again. If a move is stopped, run it aga
 		}
 		revision, err := mapserverd.Move(cmd.Context(), mapserverd.Config{
 			Dir: *dir, Store: store.url, RequireStandby: store.requireStandby,
-			Logger: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)),
+			Logger: textLogger(cmd.ErrOrStderr(), slog.LevelInfo),
 		}, *to)
 		if errors.Is(err, mapserverd.ErrLocked) {
 			return fmt.Errorf("%w: stop the writer and its standbys before a move", err)

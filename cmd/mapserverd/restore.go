@@ -24,7 +24,7 @@ have signed revisions after the backup, and must never sign them again.`,
 		Example: "  mapserverd restore --dir map map.backup",
 		Args:    cli.Args("FILE"),
 	}
-	dir := cmd.Flags().String("dir", "", "the folder `DIR`, empty or not there yet")
+	dir := cmd.Flags().String("dir", "", "the new map's folder, a `DIR` that is empty or not there yet (required)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := cli.Require(cmd, "dir"); err != nil {
 			return err

@@ -16,6 +16,8 @@ func newRotate() *cobra.Command {
 		Short: "Give the map a new salt or signing key",
 		Long: `Each of these works while the map is being served, with no outage, and when it
 is not. See docs/keys.md.`,
+		Example: `  mapserverd rotate salt --dir map
+  mapserverd rotate key --dir map`,
 	}
 	cmd.AddCommand(
 		newRotation(mapserverd.NewSalt, "salt", "Move every name to a new place in the trees",
@@ -37,13 +39,13 @@ the map from then on.`,
 func newRotation(r mapserverd.Rotation, name, short, long, done string) *cobra.Command {
 	cmd := &cobra.Command{Use: name + " --dir DIR", Short: short, Long: long, Args: cli.Args(),
 		Example: "  mapserverd rotate " + name + " --dir map"}
-	dir := cmd.Flags().String("dir", "", "the map's folder `DIR`")
+	dir := cmd.Flags().String("dir", "", dirHelp)
 	clock := cli.AtFlag(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := cli.Require(cmd, "dir"); err != nil {
 			return err
 		}
-		logger := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+		logger := textLogger(cmd.ErrOrStderr(), slog.LevelWarn)
 		if err := mapserverd.Rotate(cmd.Context(), mapserverd.Config{Dir: *dir, Now: clock.Now, Logger: logger}, r); err != nil {
 			return err
 		}

@@ -52,20 +52,20 @@ Its paths are relative to it, and flags win over it.`,
 		Args: cli.Args(),
 	}
 	f, flags := &serveFlags{mapFlags: addMapFlags(cmd)}, cmd.Flags()
-	flags.BoolVar(&f.front, "front", false, "only read that database, with no folder and no key")
+	flags.BoolVar(&f.front, "front", false, "be a front end, which only reads the --store and takes no --dir")
 	f.feeds = addFeedFlags(flags)
-	flags.StringVar(&f.http, "http", "127.0.0.1:8080", "serve HTTP on this `ADDR`; \"off\" for none")
+	flags.StringVar(&f.http, "http", "127.0.0.1:8080", "serve HTTP on this `ADDR|off`")
 	flags.IntVar(&f.maxConns, "http-max-conns", 4096, "keep at most `N` HTTP connections open")
-	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS there, with the chain in this `FILE`, read again when it changes")
-	flags.StringVar(&f.tlsKey, "tls-key", "", "the `FILE` with that chain's private key")
+	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS on --http, with the chain in this `FILE`, read again when it changes")
+	flags.StringVar(&f.tlsKey, "tls-key", "", "the `FILE` with the private key of --tls-cert")
 	flags.StringVar(&f.dns.Addr, "dns", "", "serve DNS on this `ADDR`, over UDP and TCP")
 	flags.StringVar(&f.dns.Zone, "zone", "", "the `ZONE` that is delegated to the map")
 	flags.StringSliceVar(&f.dns.NameServers, "ns", nil, "each `HOST,...` that the zone is delegated to (default: the zone's own name)")
 	flags.StringSliceVar(&f.zoneAddresses, "zone-ip", nil, "each `IP,...` of the zone's own name, if it is a host too")
 	flags.IntVar(&f.dns.RateLimit, "dns-limit", 100, "answer `N` datagrams a second from one network; -1 is no limit")
-	flags.BoolVar(&f.dns.LimitLoopback, "dns-limit-loopback", false, "apply that limit to loopback too")
+	flags.BoolVar(&f.dns.LimitLoopback, "dns-limit-loopback", false, "apply --dns-limit to loopback too")
 	flags.DurationVar(&f.interval, "interval", time.Second, "promise a signed head within this `DURATION` of a change")
-	flags.DurationVar(&f.keepChanges, "keep-changes", 0, "publish each revision's changes for this `DURATION` (default: as before, and 7 days at first)")
+	flags.DurationVar(&f.keepChanges, "keep-changes", 0, "publish each revision's changes for this `DURATION` (default: as last time, or else 7d)")
 	flags.BoolVar(&f.submissions.Off, "no-submissions", false, "refuse the chains and statements that are posted")
 	flags.IntVar(&f.submissions.PerClient, "submit-limit", 60, "take `N` chains and N statements a minute from one address; -1 is no limit")
 	flags.IntVar(&f.submissions.Overall, "submit-limit-total", 6000, "file `N` revocations and N other submissions a minute; -1 is no limit")
@@ -85,6 +85,7 @@ Its paths are relative to it, and flags win over it.`,
 		if config.Logger, err = logging.logger(cmd.ErrOrStderr()); err != nil {
 			return cli.Usagef(cmd, "%w", err)
 		}
+		slog.SetDefault(config.Logger) // net/http logs what a server sends unasked, and that must be a record too
 		config.Interval, config.ReadyAge, config.KeepChanges = f.interval, f.readyAge, f.keepChanges
 		config.Submissions, config.Logs, config.CRLs = f.submissions, f.feeds.logs, f.feeds.crls
 		for _, text := range f.witnesses {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/mapserverd"
 )
@@ -61,25 +62,10 @@ func (f *serveFlags) check(flags *pflag.FlagSet) (err error) {
 		}
 		f.dns.Addresses = append(f.dns.Addresses, addr)
 	}
-	if f.submissions.Proxies, err = parseNetworks(f.proxies); err != nil {
+	if f.submissions.Proxies, err = cli.ParseNetworks(f.proxies); err != nil {
 		return fmt.Errorf("--proxy: %w", err)
 	}
 	return f.feeds.check()
-}
-
-func parseNetworks(texts []string) (networks []netip.Prefix, err error) {
-	for _, text := range texts {
-		text = strings.TrimSpace(text)
-		network, err := netip.ParsePrefix(text)
-		if addr, notAddr := netip.ParseAddr(text); notAddr == nil {
-			network, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%q is neither an IP address nor a network", text)
-		}
-		networks = append(networks, network)
-	}
-	return networks, nil
 }
 
 // parseWitness reads URL=KEY.

@@ -19,7 +19,7 @@ type storeFlags struct {
 
 func addStoreFlags(flags *pflag.FlagSet) *storeFlags {
 	f := new(storeFlags)
-	flags.StringVar(&f.url, "store", "", "the map's data is in PostgreSQL at this `URL`, and only its key in the folder")
+	flags.StringVar(&f.url, "store", "", "the map's data is in PostgreSQL at this `URL`, and only its key in --dir")
 	flags.BoolVar(&f.requireStandby, "require-standby", false, "write nothing unless PostgreSQL has a synchronous standby")
 	return f
 }

@@ -23,7 +23,7 @@ space, and twice that beside a server.`,
 		Example: "  mapserverd verify --dir map",
 		Args:    cli.Args(),
 	}
-	dir := cmd.Flags().String("dir", "", "the map's folder `DIR`")
+	dir := cmd.Flags().String("dir", "", dirHelp)
 	scratch := cmd.Flags().String("scratch", "", "keep temporary files under `DIR` (default: the map's folder)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := cli.Require(cmd, "dir"); err != nil {

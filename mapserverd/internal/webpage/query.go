@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // maxQuery leaves room for a long URL, encoded once more.
@@ -31,9 +32,9 @@ func parseQuery(rawQuery string) (name, text string, p *problem) {
 	}
 	switch name, err = hostOf(text); {
 	case errors.Is(err, names.ErrIP):
-		return "", text, bad("It is an IP address, and a map holds certificates by host name only.")
+		return "", printable.Escape(text), bad("It is an IP address, and a map holds certificates by host name only.")
 	case err != nil:
-		return "", strings.ToValidUTF8(text, "\uFFFD"), bad("%v.", err)
+		return "", printable.Escape(text), bad("%v.", err)
 	}
 	return name, name, nil
 }
