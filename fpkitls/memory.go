@@ -56,6 +56,8 @@ func (v *Verifier) parseFact(name string, r clientcache.Record) (f evidence.Fact
 }
 
 func (v *Verifier) learn(s subject, r *verdict.Result, own *clientcache.Watch) {
+	var order []string // a lesson's own name has the first claim to room on a shelf
+	offers := map[string][]clientcache.Offer{}
 	for i := range r.Learn {
 		l := &r.Learn[i]
 		record := clientcache.Record{Key: l.Key(), Expires: l.Expires, Data: slices.Clone(l.Marshal())}
@@ -68,14 +70,20 @@ func (v *Verifier) learn(s subject, r *verdict.Result, own *clientcache.Watch) {
 			if j > 0 && !s.trust.concerns(name, l) {
 				continue
 			}
-			changed, err := v.memory.Keep(name, record, limit)
-			if changed {
-				own.Discount(name)
+			if offers[name] == nil {
+				order = append(order, name)
 			}
-			// What a standard CA can fill at will is not worth an alarm.
-			if err != nil && l.Major {
-				v.emit(CacheFault{Name: name, Err: err})
-			}
+			offers[name] = append(offers[name], clientcache.Offer{Record: record, Limit: limit})
+		}
+	}
+	for _, name := range order {
+		changed, refused := v.memory.Keep(name, offers[name]...)
+		if changed {
+			own.Discount(name)
+		}
+		// What a standard CA can fill at will is not worth an alarm.
+		if slices.ContainsFunc(refused, func(o clientcache.Offer) bool { return o.Limit == maxMajorFacts }) {
+			v.emit(CacheFault{Name: name, Err: fmt.Errorf("the memory of %s takes no further record of this kind: its quota is used up", name)})
 		}
 	}
 	for i := range r.Forget {

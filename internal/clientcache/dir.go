@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -31,6 +32,7 @@ const (
 type Dir struct {
 	path    string
 	onError func(error)
+	random  func(n int) int // rand.IntN; it decides which writes trim a folder
 
 	mu     sync.RWMutex // held to read while sending to queue
 	closed bool
@@ -57,7 +59,7 @@ func open(path string, ready func(path string) error, onError func(error)) (*Dir
 	if err := ready(path); err != nil {
 		return nil, fmt.Errorf("cache folder %s: %w", path, err)
 	}
-	d := &Dir{path: path, onError: onError, queue: make(chan func() error, maxQueued), done: make(chan struct{})}
+	d := &Dir{path: path, onError: onError, random: rand.IntN, queue: make(chan func() error, maxQueued), done: make(chan struct{})}
 	go d.work()
 	return d, nil
 }

@@ -35,8 +35,9 @@ func record(key byte, life time.Duration) Record {
 
 func keep(t testing.TB, m *Memory, name string, r Record) {
 	t.Helper()
-	_, err := m.Keep(name, r, 1000)
-	check(t, err)
+	if _, refused := m.Keep(name, Offer{r, 1000}); refused != nil {
+		t.Fatal("the quota is used up")
+	}
 }
 
 func recordPath(d *Dir, key byte) string {

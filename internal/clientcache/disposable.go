@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -38,7 +37,7 @@ func (d *Dir) Put(key string, data []byte) {
 			return err
 		}
 		// By chance and not by a count, so that short-lived processes take their turn.
-		if rand.N(maxDisposable/8) < len(data)+block {
+		if d.random(maxDisposable/8) < len(data)+block {
 			trim(filepath.Dir(path), maxDisposable)
 		}
 		return atomicfile.WriteDisposable(path, seal(key, data), 0o600)

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 
@@ -32,7 +31,7 @@ func (d *Dir) PutHead(signed []byte) {
 		if err := os.MkdirAll(folder, 0o700); err != nil {
 			return err
 		}
-		if rand.N(maxHeads/8) == 0 {
+		if d.random(maxHeads/8) == 0 {
 			trim(folder, maxHeads*block)
 		}
 		return atomicfile.WriteDisposable(filepath.Join(folder, name), seal(name, signed), 0o600)

@@ -2,8 +2,6 @@ package clientcache
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -18,15 +16,18 @@ const (
 	keepExpired = 30 * 24 * time.Hour
 )
 
-// ErrFull means that a record was not kept, because its quota is used up.
-var ErrFull = errors.New("its quota is used up")
-
 // A Record is one thing that is remembered about a name.
 type Record struct {
 	Key     [16]byte // the same for records that say the same
-	Quota   string   // of at most 255 bytes; see Memory.Keep
+	Quota   string   // of at most 255 bytes; see Offer
 	Expires time.Time
 	Data    []byte // shared, and never changed
+}
+
+// An Offer is a record that is to be kept if there is room.
+type Offer struct {
+	Record
+	Limit int // the most unexpired records with its Quota that the name may hold
 }
 
 // A Shelf is room that is set aside for some names. What is on it stays in the
@@ -75,37 +76,62 @@ func (m *Memory) Recall(name string) ([]Record, error) {
 	return f.records, f.damage
 }
 
-// Keep adds a record to a name, or extends its life, and reports whether that
-// changed anything. The name holds at most limit unexpired records with one
-// Quota, and none is dropped to make room: what was learned cannot be undone by
-// teaching more.
-func (m *Memory) Keep(name string, r Record, limit int) (changed bool, err error) {
+// Keep adds records to a name, or extends their lives. It reports whether that changed
+// anything, which a Watch counts as one change, and returns the offers that found their
+// quota used up. No record is dropped to make room: what was learned cannot be undone
+// by teaching more.
+//
+// A call costs as much as copying the name's records, so offer together what comes together.
+func (m *Memory) Keep(name string, offers ...Offer) (changed bool, refused []Offer) {
 	f, now := m.open(name), m.now()
-	count := 0
-	for _, old := range f.records {
-		if old.Key == r.Key && !r.Expires.After(old.Expires) {
-			m.mu.Unlock()
-			return false, nil
-		}
-		if old.Key != r.Key && old.Quota == r.Quota && !now.After(old.Expires) {
-			count++
+	records := f.recent(now, len(offers))
+	places, live := make(map[[16]byte]int, cap(records)), map[string]int{}
+	count := func(r Record, by int) {
+		if !now.After(r.Expires) {
+			live[r.Quota] += by
 		}
 	}
-	if count >= limit {
-		m.mu.Unlock()
-		return false, fmt.Errorf("the memory of %s takes no further record of this kind: %w", name, ErrFull)
+	for i, r := range records {
+		places[r.Key] = i
+		count(r, 1)
 	}
-	f.records = append(f.without(r.Key, now), r)
-	m.changed(name, f)
+	var kept []Record
+	for _, o := range offers {
+		var old Record
+		i, held := places[o.Key]
+		if held {
+			if old = records[i]; !o.Expires.After(old.Expires) {
+				continue
+			}
+		}
+		if count(old, -1); live[o.Quota] >= o.Limit {
+			count(old, 1)
+			refused = append(refused, o)
+			continue
+		}
+		if held {
+			records[i] = o.Record
+		} else {
+			places[o.Key], records = len(records), append(records, o.Record)
+		}
+		count(o.Record, 1)
+		kept = append(kept, o.Record)
+	}
+	if kept != nil {
+		f.records = slices.Clone(records) // without the room for those that were refused
+		m.changed(name, f)
+	}
 	m.mu.Unlock()
-	m.dir.writeRecord(name, r, now)
-	return true, nil
+	for _, r := range kept {
+		m.dir.writeRecord(name, r, now)
+	}
+	return kept != nil, refused
 }
 
 // Drop removes one record of a name.
 func (m *Memory) Drop(name string, key [16]byte) {
 	f := m.open(name)
-	f.records = f.without(key, m.now())
+	f.records = slices.DeleteFunc(f.recent(m.now(), 0), func(r Record) bool { return r.Key == key })
 	m.changed(name, f)
 	m.mu.Unlock()
 	m.dir.removeRecord(name, key)
@@ -172,11 +198,11 @@ func (m *Memory) changed(name string, f *folio) {
 	m.place(name, f)
 }
 
-// without returns a copy of the records less one, and less those long expired.
-func (f *folio) without(key [16]byte, now time.Time) []Record {
-	kept := make([]Record, 0, len(f.records)+1)
+// recent returns a copy of the records less those long expired, with room for more.
+func (f *folio) recent(now time.Time, more int) []Record {
+	kept := make([]Record, 0, len(f.records)+more)
 	for _, r := range f.records {
-		if r.Key != key && now.Sub(r.Expires) <= keepExpired {
+		if now.Sub(r.Expires) <= keepExpired {
 			kept = append(kept, r)
 		}
 	}

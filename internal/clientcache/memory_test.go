@@ -1,35 +1,47 @@
 package clientcache
 
 import (
-	"errors"
 	"fmt"
+	"reflect"
 	"testing"
 	"time"
 )
 
 func TestQuotaKeepsWhatCameFirst(t *testing.T) {
 	m := NewMemory(nil, time.Now, nil)
-	other := record(4, time.Hour)
+	other, moved := record(4, time.Hour), record(4, 2*time.Hour)
 	other.Quota = "other"
+	var all, allRefused []Offer
 	for i, step := range []struct {
-		r       Record
-		changed bool
-		err     error
+		r                Record
+		changed, refused bool
 	}{
-		{record(9, -time.Hour), true, nil}, // expired, so it takes no room
-		{record(1, time.Hour), true, nil},
-		{record(2, time.Hour), true, nil},
-		{record(3, time.Hour), false, ErrFull},
-		{record(1, time.Minute), false, nil},
-		{record(1, 2*time.Hour), true, nil},
-		{other, true, nil},
+		{record(9, -time.Hour), true, false}, // expired, so it takes no room
+		{record(1, time.Hour), true, false},
+		{record(2, time.Hour), true, false},
+		{record(3, time.Hour), false, true},
+		{record(1, time.Minute), false, false},
+		{record(1, 2*time.Hour), true, false},
+		{record(9, time.Hour), false, true},
+		{other, true, false},
+		{moved, false, true},
 	} {
-		if changed, err := m.Keep(name, step.r, 2); changed != step.changed || !errors.Is(err, step.err) {
-			t.Errorf("step %d: %v, %v", i, changed, err)
+		offer := Offer{step.r, 2}
+		changed, refused := m.Keep(name, offer)
+		if changed != step.changed || (refused != nil) != step.refused {
+			t.Errorf("step %d: changed: %v, refused: %d", i, changed, len(refused))
 		}
+		all, allRefused = append(all, offer), append(allRefused, refused...)
 	}
-	if got, _ := m.Recall(name); len(got) != 4 {
+	got, _ := m.Recall(name)
+	if len(got) != 4 {
 		t.Errorf("it holds %d records", len(got))
+	}
+
+	m = NewMemory(nil, time.Now, nil)
+	_, refused := m.Keep(name, all...)
+	if together, _ := m.Recall(name); !reflect.DeepEqual(together, got) || !reflect.DeepEqual(refused, allRefused) {
+		t.Error("offers that come together fare otherwise")
 	}
 }
 

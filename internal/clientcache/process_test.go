@@ -38,8 +38,8 @@ func write(path string, first byte, forever bool) error {
 	for i := 0; forever || i < perWriter; i++ {
 		key := first + byte(i%perWriter)
 		for _, key := range []byte{key, 0} {
-			if _, err := m.Keep(name, record(key, time.Duration(i+1)*time.Hour), 1000); err != nil {
-				return err
+			if _, refused := m.Keep(name, Offer{record(key, time.Duration(i+1)*time.Hour), 1000}); refused != nil {
+				return fmt.Errorf("record %d is refused", key)
 			}
 		}
 		d.Put("shared", bytes.Repeat([]byte{key}, 100_000))
