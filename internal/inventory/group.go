@@ -20,6 +20,7 @@ type groupReader struct {
 	Group
 	in      *Input
 	pattern string
+	skim    bool // it only counts the members
 	read    uint64
 	// room is what is left of the limit. Every way down a list ends by taking some,
 	// which bounds the work on an index that names one page many times over.
@@ -27,8 +28,8 @@ type groupReader struct {
 	missing []wire.Hash
 }
 
-func readGroup(in *Input, pattern string, row *wire.Row) *groupReader {
-	r := &groupReader{in: in, pattern: pattern, room: in.Limit, Group: Group{
+func readGroup(in *Input, pattern string, row *wire.Row, skim bool) *groupReader {
+	r := &groupReader{in: in, pattern: pattern, skim: skim, room: in.Limit, Group: Group{
 		CA:         row.CA,
 		Count:      row.Policies.Count + row.Certificates.Count,
 		WithPolicy: row.Policies.Count,
@@ -65,11 +66,11 @@ func (r *groupReader) descend(h wire.Hash, depth int) {
 			r.descend(child.Page, depth+1)
 		}
 	default:
-		members := page.Decoded()
-		for i := 0; i < len(members) && r.room > 0; i++ {
-			r.read++
-			r.room--
-			r.add(&members[i])
+		n := min(len(page.Members), r.room)
+		r.read += uint64(n)
+		r.room -= n
+		for i := 0; i < n && !r.skim; i++ {
+			r.add(&page.Decoded()[i])
 		}
 	}
 }

@@ -62,7 +62,16 @@ type Group struct {
 
 // List returns the name, its wildcard, and then each ancestor and its wildcard
 // from the nearest up. It also returns the pages that it should read next.
-func List(in Input) (places []Place, missing []wire.Hash) {
+func List(in Input) (places []Place, missing []wire.Hash) { return list(in, false) }
+
+// Missing returns the pages that List would. It decodes no certificate, so it is
+// cheap enough to call after each round of fetching.
+func Missing(in Input) []wire.Hash {
+	_, missing := list(in, true)
+	return missing
+}
+
+func list(in Input, skim bool) (places []Place, missing []wire.Hash) {
 	answer := evidence.Answer{Entries: in.Entries}
 	for level, name := range slices.Backward(names.Path(in.Name)) {
 		for _, wildcard := range []bool{false, true} {
@@ -72,7 +81,7 @@ func List(in Input) (places []Place, missing []wire.Hash) {
 				place.Name, place.Suffix = "*."+name, level < len(in.Entries) && in.Entries[level].ChildSuffixes
 			}
 			for i := range rows {
-				r := readGroup(&in, place.Name, &rows[i])
+				r := readGroup(&in, place.Name, &rows[i], skim)
 				place.Groups, missing = append(place.Groups, r.Group), append(missing, r.missing...)
 			}
 			places = append(places, place)

@@ -67,11 +67,16 @@ func (s *shelf) index(pages ...wire.Hash) wire.Hash {
 
 func (s *shelf) list(top wire.Hash, count uint64, limit int) (inventory.Group, []wire.Hash) {
 	row := wire.Row{CA: s.root.KeyHash(), Certificates: wire.List{Count: count, Page: top}}
-	places, missing := inventory.List(inventory.Input{Name: name, Entries: []wire.Entry{{Exact: []wire.Row{row}}}, Limit: limit, Now: time.Now(),
+	in := inventory.Input{Name: name, Entries: []wire.Entry{{Exact: []wire.Row{row}}}, Limit: limit, Now: time.Now(),
 		Page: func(h wire.Hash) *evidence.Page {
 			s.reads++
 			return s.pages[h]
-		}})
+		}}
+	places, missing := inventory.List(in)
+	in.Page = func(h wire.Hash) *evidence.Page { return s.pages[h] }
+	if !slices.Equal(inventory.Missing(in), missing) {
+		s.Error("Missing and List name different pages")
+	}
 	return places[0].Groups[0], missing
 }
 
