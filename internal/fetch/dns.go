@@ -38,7 +38,7 @@ type DNSConfig struct {
 func NewDNSClient(config DNSConfig) (*DNSClient, error) {
 	c := &DNSClient{tasks: tasks.New()}
 	if config.Addr == "" {
-		c.resolver = &system{list: systemServers, port: dnsPort, tasks: c.tasks}
+		c.resolver = &system{list: SystemServers, port: dnsPort, tasks: c.tasks}
 		return c, nil
 	}
 	addr, err := parseAddress(config.Addr)

@@ -7,6 +7,8 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -83,6 +85,15 @@ func TestStreamLimits(t *testing.T) {
 }
 
 func TestResolverLimits(t *testing.T) {
+	testenv.Limits(t, testenv.Limit{Row: "`resolv.conf`", Value: maxConf, Past: "resolv.conf: the file is over", Try: func(n int) error {
+		const line = "\nnameserver 127.0.0.1"
+		path := filepath.Join(t.TempDir(), "resolv.conf")
+		if err := os.WriteFile(path, []byte(strings.Repeat("#", n-len(line))+line), 0o600); err != nil {
+			return err
+		}
+		_, err := confServers(path)
+		return err
+	}})
 	testenv.Stated(t, "Resolvers in `resolv.conf`; on Windows", maxConfServers, maxAdapterServers)
 	defer testenv.Cap(t, 1<<20)()
 	a := adapter{up: true}

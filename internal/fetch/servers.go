@@ -5,19 +5,21 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
+
+	"github.com/fpki-go/fpki/internal/textfile"
 )
 
 const (
+	maxConf           = 64 << 10
 	maxConfServers    = 3 // as many as the C library uses
 	maxAdapterServers = 8 // several adapters, each with IPv4 and IPv6
 )
 
 // confServers returns the servers that a resolv.conf lists.
 func confServers(path string) ([]string, error) {
-	text, err := os.ReadFile(path)
+	text, err := textfile.ReadRaw(path, maxConf)
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-func systemServers() ([]string, error) {
+// SystemServers returns the addresses of the system's resolvers, at least one and best first.
+func SystemServers() ([]string, error) {
 	first, err := adapterList()
 	if err != nil {
 		return nil, os.NewSyscallError("GetAdaptersAddresses", err)

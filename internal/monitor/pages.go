@@ -5,16 +5,20 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"os"
 	"slices"
 	"sync"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/internal/der"
+	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
-const pagesVersion = 1
+const (
+	pagesVersion = 1
+	// maxPagesFile holds the largest listing, with the few bytes that frame each blob.
+	maxPagesFile = 260 << 20
+)
 
 // Pages keeps one map's blobs from one listing to the next. The zero value is empty.
 //
@@ -58,7 +62,7 @@ func (p *Pages) settle(complete bool) {
 
 // readPages hashes what it reads, so a damaged blob is one that nobody asks for.
 func readPages(path string) (*Pages, error) {
-	data, err := os.ReadFile(path)
+	data, err := textfile.ReadRaw(path, maxPagesFile)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}

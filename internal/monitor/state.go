@@ -13,6 +13,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -28,6 +29,7 @@ const (
 type State struct {
 	record
 	dir   string // "" if nothing outlives the process
+	limit int    // on the bytes of the record
 	lock  *flock.Flock
 	pages map[string]*Pages // by the map's ID
 }
@@ -57,8 +59,10 @@ type held struct {
 
 // OpenState locks the state in dir, and makes it if need be. With no dir the state
 // lives in memory.
-func OpenState(dir, domain string) (_ *State, err error) {
-	s := &State{dir: dir, pages: map[string]*Pages{}, record: record{Version: stateVersion, Domain: domain}}
+func OpenState(dir, domain string) (*State, error) { return openState(dir, domain, maxState) }
+
+func openState(dir, domain string, limit int) (*State, error) {
+	s := &State{dir: dir, limit: limit, pages: map[string]*Pages{}, record: record{Version: stateVersion, Domain: domain}}
 	if dir == "" {
 		return s, nil
 	}
@@ -70,7 +74,7 @@ func OpenState(dir, domain string) (_ *State, err error) {
 		return nil, fmt.Errorf("%s: %w", dir, cmp.Or(err, errors.New("another process is using this state")))
 	}
 	path := filepath.Join(dir, stateFile)
-	data, err := os.ReadFile(path)
+	data, err := textfile.ReadRaw(path, int64(limit))
 	if err == nil {
 		if s.record, err = parseRecord(data, domain); err != nil {
 			err = fmt.Errorf("%s: %w", path, err)
@@ -117,8 +121,8 @@ func (s *State) Close() error {
 // commit makes r the state, or else changes nothing.
 func (s *State) commit(r record) error {
 	data, err := json.Marshal(r)
-	if err == nil && len(data) > maxState {
-		err = fmt.Errorf("the state would pass %d bytes, with %d events that wait for the hook", maxState, len(r.Pending))
+	if err == nil && len(data) > s.limit {
+		err = fmt.Errorf("the state would pass %d bytes, with %d events that wait for the hook", s.limit, len(r.Pending))
 	}
 	if err == nil && s.dir != "" {
 		err = atomicfile.Write(filepath.Join(s.dir, stateFile), data, 0o600)

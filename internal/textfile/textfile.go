@@ -31,14 +31,19 @@ func ReadRaw(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, limit+1))
-	if err != nil {
-		return nil, err
+	var size int64 // stays zero for a pipe
+	if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+		size = info.Size()
 	}
-	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s: the file is over the limit of %d bytes", path, limit)
+	if size <= limit {
+		data := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+		if size, err = data.ReadFrom(io.LimitReader(f, limit+1)); err != nil {
+			return nil, err
+		} else if size <= limit {
+			return data.Bytes(), nil
+		}
 	}
-	return data, nil
+	return nil, fmt.Errorf("%s: the file is over the limit of %d bytes", path, limit)
 }
 
 // Decode returns the decoded text in a new slice. It also drops what joining files
