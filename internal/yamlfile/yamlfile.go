@@ -69,6 +69,9 @@ func Parse(name string, data []byte) (Value, error) {
 	if mixesEncodings(data) {
 		return Value{}, fmt.Errorf("%s: only a part of the file is UTF-16, as after PowerShell's >>: write it again, all in UTF-8", name)
 	}
+	if line := lineOfMark(text, maxMarks+1); line > 0 {
+		return Value{}, fmt.Errorf("%s:%d: the file has over %d commas, brackets and other marks that may begin a value", name, line, maxMarks)
+	}
 	text = jsonAsYAML(text)
 	d := &document{name: name}
 	nodes, err := decode(text)
