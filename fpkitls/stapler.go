@@ -36,8 +36,7 @@ const (
 // the Verifier is open. While the maps are down the last one is served, up to the
 // rule's max_age. Trouble is passed on as a [StapleFault].
 func (v *Verifier) Stapler(get func(*tls.ClientHelloInfo) (*tls.Certificate, error)) func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-	st := &stapler{v: v, limit: rate.NewLimiter(newNamesInSecond, newNamesBurst)}
-	st.slots, _ = lru.NewWithEvict(maxStapled, func(_ slotKey, s *slot) { s.stop() }) // fails only for a size below one
+	st := newStapler(v)
 	return func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 		c, err := get(hello)
 		// A CA that is validating the name expects one certificate alone.
@@ -58,6 +57,12 @@ type stapler struct {
 	v     *Verifier
 	slots *lru.Cache[slotKey, *slot]
 	limit *rate.Limiter
+}
+
+func newStapler(v *Verifier) *stapler {
+	st := &stapler{v: v, limit: rate.NewLimiter(newNamesInSecond, newNamesBurst)}
+	st.slots, _ = lru.NewWithEvict(maxStapled, func(_ slotKey, s *slot) { s.stop() }) // fails only for a size below one
+	return st
 }
 
 // A slotKey tells certificates apart by their ends, where the signature is.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -23,9 +24,10 @@ func TestMain(m *testing.M) {
 	case "hang":
 		fmt.Print(refusal)
 		time.Sleep(time.Hour)
-	case "flood":
-		fmt.Print(refusal, strings.Repeat(" ", maxOutput))
 	default:
+		if size, err := strconv.Atoi(manner); err == nil {
+			manner = refusal + strings.Repeat(" ", size-len(refusal))
+		}
 		fmt.Print(manner)
 	}
 }
@@ -36,7 +38,6 @@ func TestOnlyTheExpectedResultPasses(t *testing.T) {
 		refusal:           "<nil>",
 		"crash":           "the program failed",
 		"hang":            "took more than",
-		"flood":           "wrote more than",
 		"":                "not one JSON object",
 		refusal + refusal: "not one JSON object",
 		"{}":              "got 0 results",
