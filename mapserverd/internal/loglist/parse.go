@@ -36,6 +36,9 @@ func Parse(name string, data []byte) (*List, error) {
 	if len(bytes.TrimSpace(p.text)) == 0 {
 		return nil, fmt.Errorf("%s: the log list is empty", name)
 	}
+	if tooManyValues(p.text) {
+		return nil, fmt.Errorf("%s: a log list may have at most %d values", name, maxValues)
+	}
 	var top struct {
 		Timestamp string `json:"log_list_timestamp"`
 		Operators parts  `json:"operators"`
@@ -70,6 +73,7 @@ type parser struct {
 	list  List
 	seen  map[[sha256.Size]byte]bool
 	count int
+	marks []position // of each markStep-th byte, as far as errors have needed them
 }
 
 func (p *parser) operator(at part, label string) error {
@@ -173,9 +177,8 @@ func (p *parser) decode(at part, label string, into any) error {
 }
 
 func (p *parser) errorAt(offset int64, label, cause string) error {
-	before := p.text[:min(offset, int64(len(p.text)))]
-	line, column := bytes.Count(before, []byte("\n"))+1, len(before)-bytes.LastIndexByte(before, '\n')
-	return fmt.Errorf("%s:%d:%d: %s: %s", p.name, line, column, label, brief(cause))
+	at := p.position(int(min(offset, int64(len(p.text)))))
+	return fmt.Errorf("%s:%d:%d: %s: %s", p.name, at.line, at.column, label, brief(cause))
 }
 
 // brief makes a list's text short and safe to show.
