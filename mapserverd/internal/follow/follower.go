@@ -49,7 +49,8 @@ type Follower struct {
 	config    Config
 	transport *http.Transport // nil if the client is the caller's
 	m         Map
-	list      *list // the last good one; for the goroutine that reloads
+	list      *list  // the last good one; for the goroutine that reloads, as is the next
+	warned    string // why no newer list is in force, as last logged
 
 	mu      sync.Mutex
 	readers []*reader // replaced, never changed
@@ -98,8 +99,11 @@ func (f *Follower) Start(group *tasks.Group, m Map) {
 		defer f.closeIdle()
 		for wait := f.config.Reload; sleep(ctx, wait); {
 			wait = f.config.Reload
-			if err := f.reload(ctx); err != nil && ctx.Err() == nil {
-				f.config.Logger.Warn("keeping the last good log list", "cause", err)
+			err := f.reload(ctx)
+			if ctx.Err() == nil {
+				f.report(err)
+			}
+			if err != nil {
 				wait = min(wait, time.Minute)
 			}
 		}
@@ -107,6 +111,18 @@ func (f *Follower) Start(group *tasks.Group, m Map) {
 			r.tasks.Close()
 		}
 	})
+}
+
+// report logs the outcome of a reload, if it differs from the last.
+func (f *Follower) report(fault error) {
+	switch {
+	case fault != nil && fault.Error() != f.warned:
+		f.warned = fault.Error()
+		f.config.Logger.Warn("keeping the last good log list", "cause", fault)
+	case fault == nil && f.warned != "":
+		f.warned = ""
+		f.config.Logger.Info("the log list is good again")
+	}
 }
 
 func (f *Follower) reload(ctx context.Context) error {

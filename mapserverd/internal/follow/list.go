@@ -53,6 +53,7 @@ func (f *Follower) firstList(ctx context.Context) (*list, error) {
 	if err != nil {
 		return nil, fault
 	}
+	f.warned = fault.Error()
 	f.config.Logger.Warn("starting with the last good log list", "file", f.keptPath(), "cause", fault)
 	return l, nil
 }

@@ -98,10 +98,12 @@ func (r *running) Write(p []byte) (int, error) {
 	return r.said.Write(p)
 }
 
-func (r *running) hasSaid(text string) bool {
+func (r *running) hasSaid(text string) bool { return r.timesSaid(text) > 0 }
+
+func (r *running) timesSaid(text string) int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return bytes.Contains(r.said.Bytes(), []byte(text))
+	return bytes.Count(r.said.Bytes(), []byte(text))
 }
 
 func (r *running) await(what string, done func() bool) {
