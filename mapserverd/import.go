@@ -50,7 +50,7 @@ type ImportProgress struct {
 //
 // progress may be nil. It is called after each batch, from the caller's goroutine.
 func (s *Server) Import(ctx context.Context, paths []string, progress func(ImportProgress)) (ImportCounts, error) {
-	in, err := survey(ctx, paths)
+	in, err := survey(ctx, paths, maxSurveyedCAs)
 	if err != nil {
 		return ImportCounts{}, err
 	}
@@ -61,7 +61,7 @@ func (s *Server) Import(ctx context.Context, paths []string, progress func(Impor
 // Import is Open, Server.Import and Close, except that it reads the files first. So
 // if one cannot be read, no map is made and none takes on config's roots or names.
 func Import(ctx context.Context, config Config, paths []string, progress func(ImportProgress)) (ImportCounts, error) {
-	in, err := survey(ctx, paths)
+	in, err := survey(ctx, paths, maxSurveyedCAs)
 	if err != nil {
 		return ImportCounts{}, err
 	}
@@ -79,12 +79,13 @@ func Import(ctx context.Context, config Config, paths []string, progress func(Im
 type input struct {
 	plan    *source.Plan
 	cas     []string // in DER, each once
-	leftOut int      // CA certificates beyond maxSurveyedCAs
+	leftOut int      // CA certificates for which there was no room
 }
 
-func survey(ctx context.Context, paths []string) (in *input, err error) {
+// survey keeps as many CA certificates as fit in room, in bytes.
+func survey(ctx context.Context, paths []string, room int) (in *input, err error) {
 	in = new(input)
-	cas, room := map[string]bool{}, maxSurveyedCAs
+	cas := map[string]bool{}
 	in.plan, err = source.Survey(ctx, paths, func(der []byte) error {
 		switch {
 		case cas[string(der)]:

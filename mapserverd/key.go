@@ -24,6 +24,8 @@ import (
 // signed-note signer key follows, and during a rotation one with the next key.
 const keyFile = "key"
 
+const maxKeyFile = 64 << 10
+
 var keyFormat = format.Format{Name: "map signing key", Version: 1}
 
 // A signingKey is the content of a key file.
@@ -92,7 +94,7 @@ func readKey(dir string) (*signingKey, error) {
 	info, err := os.Stat(path)
 	var data []byte
 	if err == nil {
-		data, err = os.ReadFile(path)
+		data, err = textfile.ReadRaw(path, maxKeyFile)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot use %s as a map's folder: %w", dir, err)

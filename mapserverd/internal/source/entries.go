@@ -25,7 +25,7 @@ type entryReader struct {
 }
 
 func (p *pass) entries(path string, r io.Reader) error {
-	e := entryReader{pass: p, path: path, text: &jsonText{r: textfile.NewReader(r)}}
+	e := entryReader{pass: p, path: path, text: &jsonText{r: textfile.NewReader(r), end: maxEntry}}
 	e.dec = jsontext.NewDecoder(e.text, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
 	for {
 		var err error
@@ -79,7 +79,7 @@ func (e *entryReader) list() error {
 // value reads the entry with the given number in a list. At the top level the
 // number is zero, and the value may be a reply.
 func (e *entryReader) value(number int) error {
-	e.text.sinceEntry = 0
+	defer func() { e.text.end = e.dec.InputOffset() + maxEntry }() // for what lies between entries
 	item := Item{Place: Place{File: e.path, Entry: number}}
 	if e.dec.PeekKind() != '{' {
 		if err := e.dec.SkipValue(); err != nil || e.surveying() {
@@ -91,6 +91,7 @@ func (e *entryReader) value(number int) error {
 	if _, err := e.dec.ReadToken(); err != nil {
 		return err
 	}
+	e.text.end = e.dec.InputOffset() - int64(len("{")) + maxEntry
 	if !e.surveying() {
 		item.Place.Line = e.line(0)
 	}
@@ -163,23 +164,23 @@ const maxEntry = 2 << 20
 
 // jsonText counts lines, and bounds what the decoder holds of one entry.
 type jsonText struct {
-	r          io.Reader
-	newlines   int
-	sinceEntry int
-	err        error // of reading, as opposed to decoding
+	r           io.Reader
+	newlines    int
+	offset, end int64 // an entry that needs text past the end is too large
+	err         error // of reading, as opposed to decoding
 }
 
 func (t *jsonText) Read(b []byte) (int, error) {
-	if t.err == nil && t.sinceEntry > maxEntry {
+	if t.err == nil && t.offset >= t.end {
 		t.err = fmt.Errorf("the entry is larger than %d MiB", maxEntry>>20)
 	}
 	if t.err != nil {
 		return 0, t.err
 	}
 	// Short reads keep the unread text short, in which lines are counted back.
-	n, err := t.r.Read(b[:min(len(b), headSize)])
+	n, err := t.r.Read(b[:min(len(b), headSize, int(t.end-t.offset))])
 	t.newlines += bytes.Count(b[:n], []byte("\n"))
-	t.sinceEntry += n
+	t.offset += int64(n)
 	if !errors.Is(err, io.EOF) {
 		t.err = err
 	}

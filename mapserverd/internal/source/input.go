@@ -18,13 +18,13 @@ type input struct {
 	spool *os.File // what came out of it, if it is a pipe
 }
 
-func newInput(ctx context.Context, path string) (input, error) {
+func newInput(ctx context.Context, path string, pipeLimit int64) (input, error) {
 	in := input{path: path}
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
 	case info.Mode()&fs.ModeNamedPipe != 0:
-		in.spool, err = spool(ctx, path)
+		in.spool, err = spool(ctx, path, pipeLimit)
 	case !info.IsDir() && !info.Mode().IsRegular():
 		err = errors.New("it is not a file, a folder or a pipe")
 	}
@@ -35,7 +35,7 @@ func newInput(ctx context.Context, path string) (input, error) {
 }
 
 // spool copies a pipe, which can be read only once, to a temporary file.
-func spool(ctx context.Context, path string) (*os.File, error) {
+func spool(ctx context.Context, path string, limit int64) (*os.File, error) {
 	pipe, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -48,14 +48,14 @@ func spool(ctx context.Context, path string) (*os.File, error) {
 		return nil, fmt.Errorf("keeping a copy of the pipe: %w", err)
 	}
 	os.Remove(file.Name()) // where open files can be removed, not even a kill leaves it behind
-	n, err := io.Copy(file, io.LimitReader(pipe, maxPipe+1))
+	n, err := io.Copy(file, io.LimitReader(pipe, limit+1))
 	switch {
 	case ctx.Err() != nil:
 		err = ctx.Err()
 	case err != nil:
 		err = fmt.Errorf("keeping a copy of the pipe: %w", err)
-	case n > maxPipe:
-		err = fmt.Errorf("a pipe may bring at most %d GiB; write it to a file and import that", maxPipe>>30)
+	case n > limit:
+		err = fmt.Errorf("a pipe may bring at most %d GiB; write it to a file and import that", limit>>30)
 	default:
 		return file, nil
 	}

@@ -54,7 +54,7 @@ func Survey(ctx context.Context, paths []string, ca func(der []byte) error) (*Pl
 	survey := newPass(ctx)
 	survey.ca = ca
 	for _, path := range paths {
-		in, err := newInput(ctx, path)
+		in, err := newInput(ctx, path, maxPipe)
 		if err == nil {
 			p.inputs = append(p.inputs, in)
 			err = survey.input(in)
