@@ -51,13 +51,14 @@ func (m *subject) apply(ctx context.Context, rev *history.Revision) error {
 	} else if err != nil {
 		return err
 	}
+	records := len(changes.Records) // so that these can be freed while the replica parses its own
 	err = m.replica.Apply(rev, func(old, next *history.Record) error { return m.inspect(ctx, head, rev, old, next) })
 	if errors.Is(err, engine.ErrRoot) || errors.Is(err, engine.ErrInvalid) {
 		return m.diverge(ctx, head, rev, err)
 	} else if err != nil {
 		return fmt.Errorf("revision %d: %w", head.Revision, err)
 	}
-	if m.report.Certificates += len(changes.Records); rev.More {
+	if m.report.Certificates += records; rev.More {
 		return nil
 	}
 	m.report.Revisions++

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -20,10 +21,18 @@ import (
 	"github.com/fpki-go/fpki/internal/gossip"
 	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
+	"github.com/fpki-go/fpki/mapserverd/internal/engine"
 	"github.com/fpki-go/fpki/mapserverd/internal/history"
+	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
 	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
 )
+
+func replyOf(body []byte) string {
+	return fmt.Sprintf("HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s", len(body), body)
+}
 
 func TestStatedLimits(t *testing.T) {
 	stalled := func(t *testing.T, reply string) *subject {
@@ -43,7 +52,22 @@ func TestStatedLimits(t *testing.T) {
 	testenv.Limits(t,
 		testenv.Limit{Row: "A map's reply: its start; its header", Value: 32 << 10, Past: "headers exceeded", Try: func(n int) error { return get(t, testenv.WithHeader(n), 10) }},
 		testenv.Limit{Row: "A tile of the history; a blob; a log's head", Value: history.MaxTile, Past: "the reply has over", Try: func(n int) error {
-			return get(t, testenv.WithBody(n), history.MaxTile)
+			_, err := tiles{t.Context(), stalled(t, testenv.WithBody(n))}.ReadTiles([]tlog.Tile{{H: history.TileHeight, W: 1}})
+			return err
+		}},
+		testenv.Limit{Row: "A tile of the history; a blob; a log's head", Value: maxBlob, Past: "the blob is larger", Memory: 8 * maxBlob, Slow: true, Try: func(n int) error {
+			blob := make([]byte, n)
+			_, err := stalled(t, replyOf(wire.Deflate(blob))).keepBlobs(t.Context(), new(evidence))(wire.Sum(blob))
+			return err
+		}},
+		testenv.Limit{Row: "A tile of the history; a blob; a log's head", Value: maxLogHead, Past: "the reply has over", Try: func(n int) error {
+			log := ctlogtest.New(t, ctlogtest.Options{})
+			head, err := fetch(t.Context(), log.Client(), log.Info().URL+"ct/v1/get-sth", maxLogHead)
+			if err != nil {
+				return err
+			}
+			m := &subject{logWeb: stalled(t, replyOf(fmt.Appendf(nil, "%-*s", n, head))).web}
+			return m.connect(t.Context(), new(source), engine.Log{AnnexLog: wire.AnnexLog{Key: log.Info().Key, URL: log.Info().URL}})
 		}},
 		testenv.Limit{Row: "Findings of a kind for a map", Value: maxPerKind, Past: "1 only counted", Try: func(n int) error {
 			m := new(subject)
@@ -69,10 +93,7 @@ func TestStatedLimits(t *testing.T) {
 			return nil
 		}},
 	)
-	testenv.Stated(t, "A round", DefaultTimeout)
-	testenv.Stated(t, "A tile of the history; a blob; a log's head", maxBlob, maxLogHead)
 	testenv.Stated(t, "A revision's names under CAs; its chains", maxFilings)
-	testenv.Stated(t, "History searched; put into evidence", maxSearched, maxPast)
 	testenv.Stated(t, "Gossip: a request's header; its body", postTimeout)
 
 	testenv.Stated[int64](t, "Disk for one map", DefaultMaxState)
@@ -83,6 +104,69 @@ func TestStatedLimits(t *testing.T) {
 			t.Errorf("%d bytes in room for 100: %v", size, err)
 		}
 	}
+}
+
+func TestLimitOfAStateFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), stateFile)
+	testenv.Limits(t, testenv.Limit{Row: "A file of its state", Value: maxStateFile, Past: "state.json: the new state is over", Memory: 8 * maxStateFile, Slow: true, Try: func(n int) error {
+		padded := struct {
+			Version int
+			Text    string
+		}{stateVersion, strings.Repeat("x", n-len(`{"Version":1,"Text":""}`))}
+		if err := store(path, &padded); err != nil {
+			return err
+		}
+		return load(path, new(state))
+	}})
+	t.Run("reading", func(t *testing.T) {
+		testenv.Slow(t)
+		defer testenv.Cap(t, 4*maxStateFile)()
+		if info, err := os.Stat(path); err != nil || info.Size() != maxStateFile {
+			t.Fatalf("the old state has not stayed: %v", err)
+		}
+		if err := cmp.Or(os.Truncate(path, maxStateFile+1), load(path, new(state))); !strings.Contains(fmt.Sprint(err), "state.json: the file is over") {
+			t.Error(err)
+		}
+	})
+}
+
+func TestLimitsOfThePast(t *testing.T) {
+	private, public, _ := note.GenerateKey(rand.Reader, "map")
+	signer, _ := note.NewSigner(private)
+	verifier, _ := note.NewVerifier(public)
+	id := policy.ID{1}
+	mention := (&history.Changes{Records: []*history.Record{{ID: id, Names: []string{"a"}, Paths: []history.Path{{Anchor: []byte{1}, Chains: [][][]byte{nil}}}}}}).Marshal()
+	// A map whose revisions weigh n bytes together. Only the last has the record.
+	const revisions = 128
+	withPast := func(n int, gather func(*subject) [][]byte, want int) error {
+		n -= revisions*revisionWeight + len(mention)
+		filler := make([]byte, n/(revisions-1)+1)
+		web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			for i := range revisions {
+				rev := &history.Revision{Changes: mention}
+				if i < revisions-1 {
+					rev.Changes = filler[:(n+i)/(revisions-1)]
+				}
+				rev.Head, _ = (&wire.Head{Revision: uint64(i + 1), Time: time.Now()}).Sign(signer)
+				if errors.Join(rev.Seal(signer), history.Write(w, rev)) != nil {
+					return
+				}
+			}
+		}))
+		defer web.Close()
+		if got := gather(&subject{server: &trustpkg.EffectiveMap{URL: web.URL, Verifiers: []note.Verifier{verifier}}, web: web.Client()}); len(got) != want {
+			return fmt.Errorf("it has %d revisions", len(got))
+		}
+		return nil
+	}
+	testenv.Limits(t,
+		testenv.Limit{Row: "History searched; put into evidence", Value: maxPast, Past: "has 0 revisions", Memory: 8 * maxPast, Slow: true, Try: func(n int) error {
+			return withPast(n, func(m *subject) [][]byte { return m.wholePast(t.Context(), revisions+1) }, revisions)
+		}},
+		testenv.Limit{Row: "History searched; put into evidence", Value: maxSearched, Past: "has 0 revisions", Memory: 6 * maxSearched, Slow: true, Try: func(n int) error {
+			return withPast(n, func(m *subject) [][]byte { return m.lastMention(t.Context(), id, revisions+1) }, 1)
+		}},
+	)
 }
 
 func TestGossipLimits(t *testing.T) {

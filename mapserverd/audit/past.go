@@ -14,6 +14,8 @@ const (
 	maxPast     = MaxEvidence / 2
 	maxSearched = 256 << 20
 	searchStep  = 256 // revisions
+
+	revisionWeight = 1024 // counted beside its changes, for its head and seals
 )
 
 // reread visits the sealed revisions from one up to but not including end, while there
@@ -23,7 +25,7 @@ func (m *subject) reread(ctx context.Context, from, end uint64, budget *int, vis
 		before := from
 		err := m.stream(ctx, history.ChangesURL(from, int(min(end-from, history.MaxCount))), func(rev *history.Revision) (bool, error) {
 			head, err := rev.Verify(m.server.Verifiers)
-			if *budget -= len(rev.Changes) + 1024; err != nil || head.Revision != from || *budget < 0 {
+			if *budget -= len(rev.Changes) + revisionWeight; err != nil || head.Revision != from || *budget < 0 {
 				return false, err
 			}
 			visit(rev)

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	maxBlob        = 4 << 20 // a suffix list is the largest
+	maxBlob        = suffix.MaxSize // a suffix list is the largest
 	maxNamesProbed = 8
 )
 

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
@@ -19,6 +19,9 @@ import (
 const stateVersion = 1
 
 var stateFormat = format.Format{Name: "audit state", Version: stateVersion}
+
+// maxStateFile leaves room for the largest head of each log that a map may have.
+const maxStateFile = 128 << 20
 
 // What is in a map's folder.
 const (
@@ -64,7 +67,7 @@ type logState struct {
 
 // load reads a file of ours, if it is there.
 func load[T any](path string, into *T) error {
-	data, err := os.ReadFile(path)
+	data, err := textfile.ReadRaw(path, maxStateFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
@@ -93,6 +96,9 @@ func store[T any](path string, value *T) error {
 	data, err := json.Marshal(value)
 	if err != nil {
 		return err
+	}
+	if len(data) > maxStateFile { // it could not be read again
+		return fmt.Errorf("%s: the new state is over the limit of %d bytes", path, maxStateFile)
 	}
 	return atomicfile.Write(path, data, 0o600)
 }

@@ -19,6 +19,9 @@ const (
 	MaxNames      = 1 << 16 // in one record, as are the next two
 	MaxPaths      = 1 << 8
 	MaxStatements = 1 << 12
+
+	// maxItems is for all records together, as an item of two bytes takes 24 once parsed.
+	maxItems = 1 << 23
 )
 
 // Changes are what one revision does. In a snapshot they are made to an empty map.
@@ -100,8 +103,12 @@ func ParseChanges(data []byte) (*Changes, error) {
 	in.Leave(list)
 	shared := in.List(MaxRecords, "shared certificates")
 	list = in.Enter(der.Sequence, "records")
-	for in.Within(len(c.Records), MaxRecords, "records") {
-		c.Records = append(c.Records, readRecord(in, shared))
+	for items := 0; in.Within(len(c.Records), MaxRecords, "records"); {
+		r := readRecord(in, shared)
+		if items += r.items(); items > maxItems {
+			in.Failf("more than %d items in the records", maxItems)
+		}
+		c.Records = append(c.Records, r)
 	}
 	in.Leave(list)
 	list = in.Enter(der.Sequence, "removals")
@@ -146,6 +153,17 @@ func (r *Record) append(b []byte, refer func(b, data []byte) []byte) []byte {
 		b = der.Wrap(b, path, der.Sequence)
 	}
 	return der.Wrap(b, start, der.Sequence)
+}
+
+// items counts the names, statements, paths, chains and intermediates.
+func (r *Record) items() int {
+	n := len(r.Names) + len(r.Statements) + len(r.Paths)
+	for _, p := range r.Paths {
+		for _, chain := range p.Chains {
+			n += 1 + len(chain)
+		}
+	}
+	return n
 }
 
 func readRecord(in *der.Reader, shared [][]byte) *Record {

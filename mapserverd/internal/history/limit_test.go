@@ -60,6 +60,14 @@ func TestStatedLimits(t *testing.T) {
 			_, err := ParseChanges(der.Wrap(b, 0, der.Sequence))
 			return err
 		}},
+		testenv.Limit{Row: "Items in all its records", Value: maxItems, Past: "8388608 items", Memory: 1 << 30, Slow: true, Try: func(n int) error {
+			const each = 4096 // with a name, a path, a chain and an intermediate
+			full := record(1, 1, each-4)
+			full.Paths[0].Chains = [][][]byte{{{1}}}
+			last := *full
+			last.Statements = make([][]byte, each-4+n%each)
+			return parse(Changes{Records: append(slices.Repeat([]*Record{full}, n/each-1), &last)})
+		}},
 		testenv.Limit{Row: "A revision; its seals", Value: maxSeals, Past: "4 seals", Try: func(n int) error { return send(&Revision{Head: head, Seals: make([][]byte, n)}) }},
 		// A length that is only claimed must cost nothing.
 		testenv.Limit{Row: "A revision; its seals", Value: MaxRevision, Past: "the limit is", Memory: 1 << 20, Try: func(n int) error {

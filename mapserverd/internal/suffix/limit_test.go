@@ -15,7 +15,7 @@ func TestStatedLimits(t *testing.T) {
 		return err
 	}
 	testenv.Limits(t,
-		testenv.Limit{Row: "A suffix list; its version", Value: maxSize, Past: "larger than", Memory: 16 * maxSize, Try: func(n int) error { return parse("1", n) }},
+		testenv.Limit{Row: "A suffix list; its version", Value: MaxSize, Past: "larger than", Memory: 16 * MaxSize, Try: func(n int) error { return parse("1", n) }},
 		testenv.Limit{Row: "A suffix list; its version", Value: maxVersion, Past: "the version must", Try: func(n int) error { return parse(strings.Repeat("1", n), 1000) }},
 	)
 }

@@ -20,15 +20,16 @@ const (
 )
 
 const (
-	maxSize    = 8 << 20 // of the text; the real list has a third of a megabyte
-	maxVersion = 100     // bytes; the version travels in every charter
+	// MaxSize is the most bytes of text. The real list has a third of a megabyte.
+	MaxSize    = 8 << 20
+	maxVersion = 100 // bytes; the version travels in every charter
 )
 
 // Parse reads the file that publicsuffix.org publishes, or what Marshal wrote.
 // A list that states no version is named by the hash of its rules.
 func Parse(data []byte) (*List, error) {
-	if len(data) > maxSize {
-		return nil, fmt.Errorf("the suffix list is larger than %d bytes", maxSize)
+	if len(data) > MaxSize {
+		return nil, fmt.Errorf("the suffix list is larger than %d bytes", MaxSize)
 	}
 	p := parser{list: newList(0)}
 	number := 0
