@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -10,6 +12,7 @@ import (
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
+	"github.com/fpki-go/fpki/mapserverd/internal/crl"
 	"github.com/fpki-go/fpki/mapserverd/internal/history"
 	"github.com/fpki-go/fpki/policy"
 )
@@ -49,7 +52,6 @@ func TestStatedLimits(t *testing.T) {
 	testenv.Stated(t, "A certificate with its chains", wire.MaxItem)
 	testenv.Stated(t, "Revisions kept for listings", maxPins)
 	testenv.Stated(t, "Waiting CRLs of a series", maxWaitingInSeries)
-	testenv.Stated(t, "Waiting CRLs", maxWaiting, maxWaitingBytes, maxWaitingBytesByName)
 	for name, test := range map[string]func(*testing.T){
 		"chains": TestChainLimit, "size": TestSizeLimit, "revisions": TestListingsPinFewRevisions, "CRLs": TestWaitingCRLsAreBounded,
 	} {
@@ -59,4 +61,37 @@ func TestStatedLimits(t *testing.T) {
 			test(t)
 		})
 	}
+}
+
+func TestLimitsOfWaitingCRLs(t *testing.T) {
+	// The CRLs differ only in their issuers, so the store holds their bytes once.
+	park := func(total, each int, names ...string) error {
+		m := newMap(t, Options{Roots: rootsOf(testca.NewRoot("Root", testca.Options{})), Names: names})
+		issuer := func(i int) []byte { return fmt.Append(nil, i) }
+		raw, sent := make([]byte, each), 0
+		return m.Update(func(tx *Tx) error {
+			for ; total > 0; total, sent = total-each, sent+1 {
+				size := min(total, each)
+				if outcome, err := tx.AddCRL(&crl.List{Raw: raw[:size], Hash: wire.Sum(fmt.Append(nil, size)), Issuer: issuer(sent)}); outcome != Waiting {
+					return errors.Join(fmt.Errorf("the outcome is %v", outcome), err)
+				}
+			}
+			var gone []int
+			for i := range sent {
+				if len(must(tx.waiters(named(waitingSpace, issuer(i))))) == 0 {
+					gone = append(gone, i)
+				}
+			}
+			if gone != nil {
+				return fmt.Errorf("gone: %v", gone)
+			}
+			return nil
+		})
+	}
+	const first = "gone: [0]"
+	testenv.Limits(t,
+		testenv.Limit{Row: "Waiting CRLs", Value: maxWaiting, Past: first, Memory: 512 << 20, Slow: true, Try: func(n int) error { return park(n, 1) }},
+		testenv.Limit{Row: "Waiting CRLs", Value: maxWaitingBytes, Past: first, Memory: 64 << 20, Try: func(n int) error { return park(n, 2<<20) }},
+		testenv.Limit{Row: "Waiting CRLs", Value: maxWaitingBytesByName, Past: first, Memory: 64 << 20, Try: func(n int) error { return park(n, 1<<20, "example.com") }},
+	)
 }

@@ -172,7 +172,7 @@ func (db *DB) read(ctx context.Context, query func(context.Context, *pgx.Conn) e
 		if err == nil {
 			return nil
 		}
-		if lasting(err) || ctx.Err() != nil || time.Since(began) > db.opts.patience {
+		if lasting(err) || ctx.Err() != nil || time.Since(began) >= db.opts.patience {
 			return describe(err)
 		}
 		time.Sleep(pause)
