@@ -255,3 +255,16 @@ func TestLimitsOnGossip(t *testing.T) {
 		}
 	})
 }
+
+func TestLimitsOnADownload(t *testing.T) {
+	download := func(t *testing.T, reply string) error {
+		client := newUpdateClient(new(settings))
+		testenv.Stall(t, client.Transport, reply)
+		_, err := (&updateSource{url: "http://127.0.0.1"}).download(t.Context(), client)
+		return err
+	}
+	testenv.Limits(t, testenv.Limit{Row: "A signed package's download; its header", Value: maxUpdateHeaders, Past: "headers exceeded", Try: func(n int) error {
+		return download(t, testenv.WithHeader(n))
+	}})
+	testenv.TimeLimit(t, "A signed package's download; its header", updateTimeout, func(t *testing.T) error { return download(t, testenv.Unfinished) })
+}

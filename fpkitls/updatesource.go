@@ -49,7 +49,7 @@ func (s *updateSource) fetch(ctx context.Context, with *settings, keys []string)
 	if s.url == "" {
 		return readSigned(s.name, keys)
 	}
-	data, err := s.download(ctx, with)
+	data, err := s.download(ctx, newUpdateClient(with))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", s.name, downloadError{err})
 	}
@@ -67,11 +67,14 @@ func readSigned(path string, keys []string) (*trustpkg.Signed, error) {
 	return trustpkg.Verify(path, data, keys...)
 }
 
-// download has a transport of its own. The app may have wrapped the default one,
+// newUpdateClient has a transport of its own. The app may have wrapped the default one,
 // and then an expired package would refuse the fetch of its successor.
-func (s *updateSource) download(ctx context.Context, with *settings) ([]byte, error) {
+func newUpdateClient(with *settings) *http.Client {
 	transport := plainhttp.Seldom(&tls.Config{RootCAs: with.roots, Time: with.now}, updateTimeout, maxUpdateHeaders)
-	client := &http.Client{Timeout: updateTimeout, Transport: transport}
+	return &http.Client{Timeout: updateTimeout, Transport: transport}
+}
+
+func (s *updateSource) download(ctx context.Context, client *http.Client) ([]byte, error) {
 	defer client.CloseIdleConnections()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
 	if err != nil {
