@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -31,8 +30,8 @@ func newAudit(out *output) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "audit --trust FILE --state DIR [--once]",
 		Short: "Check that the maps keep their promises",
-		Long: `audit rebuilds each map that has a url from its published history, reads the CT
-logs that the map claims to have read, and compares the heads that clients were
+		Long: `Rebuild each map that has a url from its published history, read the CT
+logs that the map claims to have read, and compare the heads that clients were
 shown. It goes on from its state, and writes an evidence file for each finding.
 
 Exit codes: 0 clean, 1 misbehaviour found, now or by an earlier run, 2 bad usage
@@ -44,38 +43,34 @@ or input, 3 a map or a log could not be read to the end, or a part was passed ov
 	a, flags := &auditing{client: newClient(cmd, out)}, cmd.Flags()
 	flags.StringVar(&a.config.Dir, "state", "", "keep the replicas, findings and evidence in this `DIR` (required)")
 	flags.BoolVar(&a.once, "once", false, "audit up to the present, and exit")
-	flags.DurationVar(&a.every, "every", time.Minute, "the pause between rounds")
-	flags.DurationVar(&a.config.Timeout, "timeout", audit.DefaultTimeout, "the longest that one round may take")
-	flags.StringVar(&a.listen, "listen", "", "take the heads that Verifiers send, over HTTP at this `ADDR`")
+	flags.DurationVar(&a.every, "every", time.Minute, "pause for this `DURATION` between rounds")
+	flags.DurationVar(&a.config.Timeout, "timeout", audit.DefaultTimeout, "give each round this `DURATION`")
+	flags.StringVar(&a.listen, "listen", "", "take the heads that Verifiers send, over HTTP at this `HOST:PORT`")
 	flags.StringArrayVar(&a.config.Witnesses, "witness", nil, "require a cosignature by the witness with this verifier `KEY`; may be repeated")
-	flags.IntVar(&a.config.WitnessThreshold, "witness-threshold", 0, "require only `N` of the witnesses")
-	flags.StringSliceVar(&a.networks, "log-networks", nil, "read CT logs in these private `CIDR` ranges too")
-	flags.Uint32Var(&a.stateMB, "max-state", audit.DefaultMaxState>>20, "the most `MB` on disk for one map")
+	flags.IntVar(&a.config.WitnessThreshold, "witness-threshold", 0, "require only `N` of the witnesses (default: all)")
+	flags.StringSliceVar(&a.networks, "log-networks", nil, "read CT logs at each `IP,...` or network although it is not public")
+	flags.Uint32Var(&a.stateMB, "max-state", audit.DefaultMaxState>>20, "keep at most `N` megabytes on disk for one map")
 	flags.Lookup("cache").Usage = "check the heads in the clients' disk cache in this `DIR`"
-	flags.Lookup("resolver").Hidden = true // the history is read over HTTP
+	hide(cmd, "resolver") // the history is read over HTTP
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return a.run(cmd) }
 	return cmd
 }
 
-func (a *auditing) configure(cmd *cobra.Command) error {
+func (a *auditing) configure(cmd *cobra.Command) (err error) {
 	if err := cli.Require(cmd, "state"); err != nil {
 		return err
 	}
-	switch {
-	case a.every <= 0 || a.config.Timeout <= 0 || a.stateMB == 0:
-		return cli.Usagef(cmd, "--every, --timeout and --max-state must be above zero")
-	case cmd.Flag("listen").Changed && (a.once || a.listen == ""):
+	if err := cli.Positive(cmd, "every", "timeout", "max-state"); err != nil {
+		return err
+	}
+	if cmd.Flag("listen").Changed && (a.once || a.listen == "") {
 		return cli.Usagef(cmd, "--listen needs an address, and an audit that goes on: leave out --once")
 	}
-	for _, text := range a.networks {
-		network, err := netip.ParsePrefix(text)
-		if err != nil {
-			return cli.Usagef(cmd, "--log-networks: %q is not a range such as 10.0.0.0/8", text)
-		}
-		a.config.LogNetworks = append(a.config.LogNetworks, network)
+	if a.config.LogNetworks, err = cli.ParseNetworks(a.networks); err != nil {
+		return cli.Usagef(cmd, "--log-networks: %w", err)
 	}
 	a.config.Maps, a.config.Roots, a.config.Now, a.config.MaxState = a.trust.Maps(), a.roots.Pool(), a.clock.Now, int64(a.stateMB)<<20
-	a.config.Replay = cmd.Flag("at").Changed
+	a.config.Replay = a.clock.IsSet()
 	for _, m := range a.config.Maps {
 		if m.URL == "" {
 			a.out.warn(fmt.Sprintf("the map %s has no url, and is not audited", m.Name))

@@ -4,18 +4,16 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"os"
-
-	"golang.org/x/term"
 
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // copyBody streams a body of any size. A file or pipe gets it byte for byte; on a
 // terminal, what could act on that is escaped.
 func copyBody(w io.Writer, body io.Reader) error {
 	body = serverReader{body}
-	if f, ok := w.(*os.File); ok && term.IsTerminal(int(f.Fd())) {
+	if cli.IsTerminal(w) {
 		return copyPrintable(w, body)
 	}
 	_, err := io.Copy(w, body)
@@ -52,7 +50,7 @@ func copyPrintable(w io.Writer, body io.Reader) error {
 		case "\n", "\t":
 			_, _ = out.WriteString(last) // Flush returns the error
 		default:
-			_, _ = out.WriteString(cli.Printable(last))
+			_, _ = out.WriteString(printable.Escape(last))
 		}
 		if drained && out.Flush() != nil {
 			break

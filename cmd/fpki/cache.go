@@ -18,7 +18,7 @@ func newCache(out *output) *cobra.Command {
 		Long: `Show the memory in a cache folder: all of it, or that of NAME and its ancestors,
 which is what a verdict on NAME reads. The exit code is 2 if any of it is damaged.`,
 		Example: `  fpki cache --cache ~/.cache/fpki
-  fpki cache --cache ~/.cache/fpki forget api.example.com`,
+  fpki cache forget --cache ~/.cache/fpki api.example.com`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return nil
@@ -27,7 +27,7 @@ which is what a verdict on NAME reads. The exit code is 2 if any of it is damage
 		},
 	}
 	flags := cmd.PersistentFlags()
-	flags.String("cache", "", "the cache folder, a `DIR` (required)")
+	flags.String("cache", "", "the `DIR` in which a client keeps its memory (required)")
 	// Scripts pass the same flags to every command.
 	for _, name := range []string{"trust", "trust-key", "roots", "resolver"} {
 		flags.String(name, "", "")
@@ -57,17 +57,15 @@ which is what a verdict on NAME reads. The exit code is 2 if any of it is damage
 
 // withCache calls use with the folder, the name if one was given, and the names
 // that the folder holds.
-func withCache(cmd *cobra.Command, args []string, use func(dir, name string, held []string) error) error {
+func withCache(cmd *cobra.Command, args []string, use func(dir, name string, held []string) error) (err error) {
 	if err := cli.Require(cmd, "cache"); err != nil {
 		return err
 	}
 	var name string
 	if len(args) > 0 {
-		pattern, err := names.NormalizePattern(args[0])
-		if err != nil {
+		if name, err = entryName(args[0]); err != nil {
 			return err
 		}
-		name, _ = names.CutWildcard(pattern)
 	}
 	dir := cmd.Flag("cache").Value.String()
 	held, err := cache.Names(dir)

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -34,8 +35,8 @@ func newClient(cmd *cobra.Command, out *output) *client {
 	c, flags := &client{out: out}, cmd.Flags()
 	flags.StringVar(&c.path, "trust", "", "the trust package, a YAML or JSON `FILE` (required)")
 	c.trustKeys = trustKeyFlag(cmd)
-	c.roots = cli.RootsFlag(flags, "trust the roots in this `FILE`, and not the system's")
-	flags.StringVar(&c.dns, "resolver", "", "ask the maps through the DNS resolver at this `ADDR`, and not the system's; tls://, https:// or quic:// before it encrypts")
+	c.roots = cli.RootsFlag(flags, "trust the roots in this `FILE`, and not the system's; may be repeated")
+	flags.StringVar(&c.dns, "resolver", "", "ask the maps through the DNS resolver at this `ADDR`, and not the system's: HOST[:PORT], or encrypted with tls://, https:// or quic:// in front")
 	flags.StringVar(&c.cacheAt, "cache", "", "keep answers and memory in this `DIR`; without it nothing is kept")
 	c.clock = cli.AtFlag(flags)
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return c.load(cmd) }
@@ -47,10 +48,8 @@ func (c *client) load(cmd *cobra.Command) (err error) {
 		return err
 	}
 	// An unset shell variable must not quietly mean the system's resolver, or no memory.
-	for _, name := range []string{"resolver", "cache"} {
-		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
-			return cli.Usagef(cmd, "--%s is empty", name)
-		}
+	if err := cli.NotEmpty(cmd, "resolver", "cache"); err != nil {
+		return err
 	}
 	if c.pkg, c.trust, err = loadTrust(c.path, *c.trustKeys); err != nil {
 		return err
@@ -120,4 +119,31 @@ func (c *client) ruleName(name string) string {
 		return ""
 	}
 	return fmt.Sprintf("%s (%s)", rule.Name, rule.Place)
+}
+
+// mapsFor returns the maps of a name's rule, which may be meant to keep the name
+// from the others, or all of them if it has no rule.
+func (c *client) mapsFor(name string) []*trustpkg.EffectiveMap {
+	if rule := c.trust.RuleFor(name); rule != nil {
+		return rule.Maps
+	}
+	return c.trust.Maps()
+}
+
+// defaultMaxAge is a rule's default, for a name that has none.
+const defaultMaxAge = 24 * time.Hour
+
+func (c *client) maxAge(name string) time.Duration {
+	if rule := c.trust.RuleFor(name); rule != nil {
+		return rule.MaxAge
+	}
+	return defaultMaxAge
+}
+
+// hide takes shared flags that a command has no use for out of its help. It still
+// takes them, as scripts pass the same flags to every command.
+func hide(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		cmd.Flag(name).Hidden = true
+	}
 }

@@ -27,18 +27,22 @@ func newConformanceClient(out *output) *cobra.Command {
 		Short: "Run the conformance cases against a client",
 		Long: `Start PROGRAM once for each case. It reads the case as JSON from standard input
 and writes its results to standard output; docs/conformance.md has the protocol.
-A crash, a timeout or other output fails the case, and is never a refusal.`,
+A crash, a timeout or other output fails the case, and is never a refusal.
+The exit code is 1 if a case fails.`,
 		Example: `  fpki conformance client -- fpki conformance reference
   fpki conformance client --kind answer -- python3 checker.py`,
 	}
 	flags := cmd.Flags()
 	flags.SetInterspersed(false) // what follows PROGRAM is its own
-	kind := flags.String("kind", "", "run only the cases of this `KIND`: answer or verdict")
-	groups := flags.StringSlice("group", nil, "run only these groups or cases (`GROUP[/CASE],...`)")
+	kind := flags.String("kind", "", "run only the cases of one kind, `answer|verdict`")
+	groups := flags.StringSlice("group", nil, "run only each `GROUP[/CASE],...` that is named")
 	list := flags.Bool("list", false, "print the cases and run none")
-	timeout := flags.Duration("timeout", 30*time.Second, "how long the program may take for one case")
-	jobs := flags.Int("jobs", runtime.GOMAXPROCS(0), "how many cases run at once")
+	timeout := flags.Duration("timeout", 30*time.Second, "give the program this `DURATION` for each case")
+	jobs := flags.Int("jobs", runtime.GOMAXPROCS(0), "run `N` cases at once")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := cli.Positive(cmd, "timeout", "jobs"); err != nil {
+			return err
+		}
 		chosen, err := chooseCases(*kind, *groups)
 		switch {
 		case err != nil:
@@ -47,8 +51,6 @@ A crash, a timeout or other output fails the case, and is never a refusal.`,
 			return out.show(listCases(chosen))
 		case len(args) == 0:
 			return cli.Usagef(cmd, "missing PROGRAM")
-		case *timeout <= 0 || *jobs <= 0:
-			return cli.Usagef(cmd, "--timeout and --jobs must be above zero")
 		}
 		report, err := runCases(cmd.Context(), chosen, cases.Command(*timeout, args[0], args[1:]...), *jobs)
 		if err == nil {

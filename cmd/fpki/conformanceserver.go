@@ -5,16 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"strings"
 
-	"github.com/miekg/dns"
 	"github.com/spf13/cobra"
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/fetch"
 	"github.com/fpki-go/fpki/internal/mapcheck"
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/plainhttp"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
 )
 
@@ -23,35 +24,42 @@ type mapFlags struct{ key, url, zone, resolver string }
 
 func newConformanceServer(out *output) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "server --key KEY [--url URL] [--zone ZONE] [NAME...]",
+		Use:   "server --map-key KEY [--map-url URL] [--map-dns ZONE] [NAME...]",
 		Short: "Check that a map keeps to the protocol",
 		Long: `Check a map's head, charter, proofs and pages by each of its ways, and how it
 behaves over DNS and HTTP. It only reads. Give names that the map holds
 certificates for, so that there are pages to check.
 
 It exits 0 if no check fails, 1 if one does, and else 3 if one could not reach the map.`,
-		Example: `  fpki conformance server --key "$(mapserverd key --dir map)" \
-    --url http://127.0.0.1:8080 example.com`,
+		Example: `  fpki conformance server --map-key "$(mapserverd key --dir map)" \
+    --map-url http://127.0.0.1:8080 example.com`,
 		Args: cobra.ArbitraryArgs,
 	}
 	var f mapFlags
 	var cfg mapcheck.Config
 	flags := cmd.Flags()
-	flags.StringVar(&f.key, "key", "", "the map's verifier `KEY` (required)")
-	flags.StringVar(&f.url, "url", "", "check the map over HTTP at this `URL`")
-	flags.StringVar(&f.zone, "zone", "", "check the map over DNS in this `ZONE`")
+	flags.StringVar(&f.key, "map-key", "", "the map's verifier `KEY` (required)")
+	flags.StringVar(&f.url, "map-url", "", "check the map over HTTP at this `URL`")
+	flags.StringVar(&f.zone, "map-dns", "", "check the map over DNS in this `ZONE`")
 	flags.StringVar(&f.resolver, "resolver", "", "ask the DNS server at this `ADDR`, best the map's own, and not the system's resolver")
-	flags.DurationVar(&cfg.MaxAge, "max-age", defaultMaxAge, "the greatest `AGE` that a head may have")
+	flags.DurationVar(&cfg.MaxAge, "max-age", defaultMaxAge, "fail a head that is older than this `DURATION`")
 	roots := cli.RootsFlag(flags, "trust the roots in this `FILE` for the URL, and not the system's")
 	cfg.Now = cli.AtFlag(flags).Now
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := cli.Require(cmd, "key"); err != nil {
+		if err := cli.Require(cmd, "map-key"); err != nil {
 			return err
 		}
-		if err := f.fill(&cfg, cmd, args); err != nil {
+		// An unset shell variable must not quietly leave a way unchecked.
+		if err := cli.NotEmpty(cmd, "map-url", "map-dns", "resolver"); err != nil {
+			return err
+		}
+		if err := cli.Positive(cmd, "max-age"); err != nil {
+			return err
+		}
+		if err := f.fill(&cfg, args); err != nil {
 			return cli.Usagef(cmd, "%w", err)
 		}
-		transport := &http.Transport{ForceAttemptHTTP2: true, Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: roots.Pool()}}
+		transport := plainhttp.Transport(&tls.Config{RootCAs: roots.Pool()}, mapcheck.MaxTime, 32<<10)
 		defer transport.CloseIdleConnections()
 		cfg.Transport = transport
 		results, err := mapcheck.Run(cmd.Context(), cfg)
@@ -67,26 +75,18 @@ It exits 0 if no check fails, 1 if one does, and else 3 if one could not reach t
 	return cmd
 }
 
-func (f *mapFlags) fill(cfg *mapcheck.Config, cmd *cobra.Command, args []string) (err error) {
-	// An unset shell variable must not quietly leave a way unchecked.
-	for _, name := range []string{"url", "zone", "resolver"} {
-		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
-			return fmt.Errorf("--%s is empty", name)
-		}
-	}
+func (f *mapFlags) fill(cfg *mapcheck.Config, args []string) (err error) {
 	switch {
 	case f.url == "" && f.zone == "":
-		return errors.New("give --url, --zone or both")
+		return errors.New("give --map-url, --map-dns or both")
 	case f.resolver != "" && f.zone == "":
-		return errors.New("--resolver needs --zone")
-	case cfg.MaxAge <= 0:
-		return errors.New("--max-age must be more than zero")
+		return errors.New("--resolver needs --map-dns")
 	case len(args) > mapcheck.MaxNames:
 		return fmt.Errorf("there are %d names, and the limit is %d", len(args), mapcheck.MaxNames)
 	}
 	if cfg.Key, err = note.NewVerifier(strings.TrimSpace(f.key)); err != nil {
 		// It is not quoted, in case it is the private key.
-		return errors.New(`--key is no verifier key: want NAME+ID+KEY, as "mapserverd key" prints it`)
+		return errors.New(`--map-key is no verifier key: want NAME+ID+KEY, as "mapserverd key" prints it`)
 	}
 	for _, arg := range args {
 		base, _ := names.CutWildcard(arg) // one entry holds both
@@ -116,11 +116,11 @@ func (f *mapFlags) fill(cfg *mapcheck.Config, cmd *cobra.Command, args []string)
 // plainResolver returns HOST:PORT for --resolver, or else the system's first.
 func plainResolver(text string) (string, error) {
 	if text == "" {
-		conf, err := dns.ClientConfigFromFile("/etc/resolv.conf")
-		if err != nil || len(conf.Servers) == 0 {
-			return "", errors.New("cannot find the system's resolver: give --resolver")
+		servers, err := fetch.SystemServers()
+		if err != nil {
+			return "", fmt.Errorf("cannot find the system's resolver: %w: give --resolver", err)
 		}
-		text = conf.Servers[0]
+		text = servers[0]
 	}
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
@@ -140,7 +140,8 @@ type mapChecks struct {
 
 func newMapChecks(results []mapcheck.Result) *mapChecks {
 	m := &mapChecks{results, map[mapcheck.Status]int{mapcheck.Pass: 0, mapcheck.Fail: 0, mapcheck.Skip: 0, mapcheck.Unreachable: 0}}
-	for _, r := range results {
+	for i, r := range results {
+		results[i].Detail = printable.Escape(r.Detail)
 		m.Totals[r.Status]++
 	}
 	return m

@@ -13,24 +13,22 @@ import (
 
 func newEvidence(out *output) *cobra.Command {
 	verify := &cobra.Command{
-		Use:   "verify --trust FILE EVIDENCE",
+		Use:   "verify --trust FILE EVIDENCE.json",
 		Short: "Check an auditor's evidence against a map, offline",
-		Long: `verify checks a file from "fpki audit" with the maps' keys in the trust package,
-and says what its signatures prove.
+		Long: `Check a file from "fpki audit" with the maps' keys in the trust package,
+and say what its signatures prove.
 
 Exit codes: 0 the fault is proven, 1 the evidence does not hold, 2 bad usage or
 input, 3 its signatures hold, but they cannot prove this fault.`,
 		Example: "  fpki evidence verify --trust trust.yaml audit/map-main/evidence/two_heads-812.json",
-		Args:    cli.Args("EVIDENCE"),
+		Args:    cli.Args("EVIDENCE.json"),
 	}
 	c := newClient(verify, out)
-	for _, name := range []string{"roots", "resolver", "cache"} { // it contacts nobody
-		verify.Flags().Lookup(name).Hidden = true
-	}
+	hide(verify, "roots", "resolver", "cache") // it contacts nobody
 	verify.RunE = func(_ *cobra.Command, args []string) error { return verifyEvidence(c, args[0]) }
 	cmd := &cobra.Command{
 		Use: "evidence", Short: "Check what an auditor has found",
-		Example: "  fpki evidence verify --trust trust.yaml audit/map-main/evidence/two_heads-812.json",
+		Example: verify.Example,
 	}
 	cmd.AddCommand(verify)
 	return cmd

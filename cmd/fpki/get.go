@@ -20,6 +20,7 @@ import (
 	"github.com/fpki-go/fpki/httptransport"
 	"github.com/fpki-go/fpki/httptransport/http3transport"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 const (
@@ -116,7 +117,7 @@ func (g *getter) run(ctx context.Context, target *url.URL) error {
 		return err
 	}
 	if g.result.Warnings = g.out.warned(); failure != nil {
-		g.result.Error = failure.Error()
+		g.result.Error = printable.Escape(failure.Error())
 	}
 	if err := writeText(g.out.stderr, &g.result); err != nil {
 		return err
@@ -174,8 +175,11 @@ func (g *getter) see(more []*x509.Certificate) []*x509.Certificate {
 func (g *getter) answered(resp *http.Response) getReport {
 	verdict, _ := httptransport.Verdict(resp) // every response comes through the wrapped client
 	at := resp.Request.URL                    // not g.hop, if that was upgraded
-	return getReport{verdictReport: g.report(verdict, at.Hostname(), g.see(nil)), URL: at.Redacted(), Status: resp.StatusCode}
+	return getReport{verdictReport: g.report(verdict, at.Hostname(), g.see(nil)), URL: shownURL(at), Status: resp.StatusCode}
 }
+
+// shownURL escapes the query, which a redirect sets and url.URL leaves as it came.
+func shownURL(u *url.URL) string { return printable.Escape(u.Redacted()) }
 
 // fetch fills in the result. A refusal is a result, and no error.
 func (g *getter) fetch(ctx context.Context, v *fpkitls.Verifier, client *http.Client, target *url.URL) error {
@@ -202,7 +206,7 @@ func (g *getter) fetch(ctx context.Context, v *fpkitls.Verifier, client *http.Cl
 }
 
 func (g *getter) failed(err error, took time.Duration) error {
-	g.result.URL = g.hop.Redacted()
+	g.result.URL = shownURL(g.hop)
 	if refusal, ok := errors.AsType[*fpkitls.RefusalError](err); ok {
 		if failure, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 			g.see(failure.UnverifiedCertificates)

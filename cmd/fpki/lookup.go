@@ -5,13 +5,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/inventory"
-	"github.com/fpki-go/fpki/internal/names"
 )
 
 func newLookup(out *output) *cobra.Command {
@@ -28,20 +26,13 @@ exit code is 3 if none of them answers in full.`,
 	}
 	s := &survey{client: newClient(cmd, out)}
 	cmd.Flags().IntVar(&s.limit, "limit", 20, "list at most `N` certificates of each CA for each name; all are counted")
-	cmd.Flags().DurationVar(&s.timeout, "timeout", 5*time.Second, "wait this `DURATION` for each reply from a map")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		switch {
-		case s.limit < 0:
+	replyTimeoutFlag(cmd, &s.timeout)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if s.limit < 0 {
 			return cli.Usagef(cmd, "--limit is negative")
-		case s.timeout <= 0:
-			return cli.Usagef(cmd, "--timeout must be more than 0")
 		}
-		pattern, err := names.NormalizePattern(args[0])
-		if err != nil {
+		if err := s.aim(cmd, args[0]); err != nil {
 			return err
-		}
-		if s.name, _ = names.CutWildcard(pattern); len(s.servers()) == 0 {
-			return fmt.Errorf("%s has no map to ask about %s", s.path, s.name)
 		}
 		report := lookupReport{Name: s.name, Limit: s.limit, rulePlace: s.ruleName(s.name)}
 		if rule := s.trust.RuleFor(s.name); rule != nil {

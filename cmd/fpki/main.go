@@ -32,11 +32,7 @@ the maps could not be reached.`,
   fpki get --trust trust.yaml https://api.example.com/`,
 	}
 	out.attach(root)
-	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newStaple(out), newCache(out), newDemo(out))
-	root.AddCommand(newTrust(out))
-	root.AddCommand(newPolicy(out))
-	root.AddCommand(newAudit(out), newEvidence(out))
-	root.AddCommand(newWatch(out))
-	root.AddCommand(newConformance(out))
+	root.AddCommand(newGet(out), newCheck(out), newLookup(out), newSubmit(out), newRevoke(out), newStaple(out), newCache(out),
+		newDemo(out), newTrust(out), newPolicy(out), newAudit(out), newEvidence(out), newWatch(out), newConformance(out))
 	return root
 }

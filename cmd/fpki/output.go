@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -9,11 +8,11 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"unicode/utf16"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // An output is where a command writes. Under --json it sees to it that standard
@@ -92,34 +91,24 @@ func writeText(w io.Writer, r result) error {
 }
 
 func (o *output) writeJSON(v any) error {
-	var encoded bytes.Buffer
-	enc := json.NewEncoder(&encoded)
-	enc.SetEscapeHTML(false)
+	enc := newEncoder(o.stdout)
 	enc.SetIndent("", "  ")
-	if err := enc.Encode(v); err != nil {
-		return err
-	}
-	// JSON lets through characters that a terminal acts on, such as U+009B.
-	safe := make([]byte, 0, encoded.Len())
-	for _, r := range encoded.String() {
-		if r == '\n' || strconv.IsPrint(r) {
-			safe = append(safe, string(r)...)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			safe = fmt.Appendf(safe, `\u%04x`, unit)
-		}
-	}
-	o.wroteJSON = true
-	_, err := o.stdout.Write(safe)
+	err := enc.Encode(v)
+	o.wroteJSON = o.wroteJSON || err == nil
 	return err
+}
+
+func newEncoder(w io.Writer) *json.Encoder {
+	enc := json.NewEncoder(cli.JSONWriter{To: w})
+	enc.SetEscapeHTML(false)
+	return enc
 }
 
 // warn writes a warning to standard error, once. Any goroutine may call it.
 func (o *output) warn(text string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if text = cli.Printable(text); !slices.Contains(o.warnings, text) {
+	if text = printable.Escape(text); !slices.Contains(o.warnings, text) {
 		o.warnings = append(o.warnings, text)
 		fmt.Fprintln(o.stderr, "fpki: warning:", text)
 	}

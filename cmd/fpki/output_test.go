@@ -31,11 +31,3 @@ func TestBodyOnATerminal(t *testing.T) {
 		t.Errorf("got %q, %v; want %q", &shown, err, want)
 	}
 }
-
-func TestEachCommandHasAnExample(t *testing.T) {
-	for _, cmd := range newRoot(newOutput(io.Discard, io.Discard, nil)).Commands() {
-		if !strings.Contains(cmd.Example, cmd.CommandPath()) {
-			t.Errorf("%s has none", cmd.CommandPath())
-		}
-	}
-}

@@ -7,8 +7,8 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -26,7 +26,7 @@ type page struct {
 }
 
 func (p *page) line(format string, args ...any) {
-	p.text.WriteString(strings.Repeat("  ", p.depth) + cli.Printable(fmt.Sprintf(format, args...)) + "\n")
+	p.text.WriteString(strings.Repeat("  ", p.depth) + printable.Escape(fmt.Sprintf(format, args...)) + "\n")
 }
 
 func (p *page) blank() { p.text.WriteByte('\n') }

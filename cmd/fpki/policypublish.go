@@ -23,6 +23,7 @@ type publisher struct {
 	keyPath, policyPath string
 	further             []string
 	force, dryRun       bool
+	groupLimit          int // zero: maxReviewed
 
 	key      crypto.Signer
 	cert     *submit.Certificate
@@ -49,7 +50,7 @@ against all subdomains.` + submitHelp,
 	p, flags := &publisher{submitter: newSubmitter(cmd, out)}, cmd.Flags()
 	flags.StringVar(&p.keyPath, "key", "", "the certificate's own private key, in this `FILE` (required)")
 	flags.StringVar(&p.policyPath, "policy", "", policyFlagHelp)
-	flags.StringSliceVar(&p.further, "name", nil, "also check the certificates of this `NAME`; repeat it, or use commas")
+	flags.StringSliceVar(&p.further, "also", nil, "check the certificates of each `NAME,...` too")
 	flags.BoolVar(&p.force, "force", false, "publish though it refuses live certificates, or a map cannot be read in full")
 	flags.BoolVar(&p.dryRun, "dry-run", false, "check, and publish nothing")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -67,10 +68,9 @@ against all subdomains.` + submitHelp,
 // read finds all that is wrong with the input, before any map hears of it.
 func (p *publisher) read(chainPath string) (err error) {
 	for i, name := range p.further {
-		if name, err = names.NormalizePattern(name); err != nil {
-			return fmt.Errorf("--name: %w", err)
+		if p.further[i], err = entryName(name); err != nil {
+			return fmt.Errorf("--also: %w", err)
 		}
-		p.further[i], _ = names.CutWildcard(name)
 	}
 	var named trustpkg.CA
 	if p.policy, named.Certificates, err = trustpkg.LoadPolicy(p.policyPath, p.trust); err != nil {

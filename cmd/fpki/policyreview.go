@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/fpki-go/fpki/internal/inventory"
 	"github.com/fpki-go/fpki/internal/monitor"
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -33,7 +35,7 @@ type policyReview struct {
 }
 
 // subdomains returns the names below the certificate's that are spelled out, by
-// --name or the policy, and the domains below which the policy bears on any name.
+// --also or the policy, and the domains below which the policy bears on any name.
 // It alone decides which subdomains are looked at.
 func (p *publisher) subdomains(patterns []string) (found, domains []string) {
 	found = slices.Clone(p.further)
@@ -85,7 +87,7 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 			// A rule may keep a name from a map, unless the map is sent the certificate anyway.
 			p.readMap(ctx, res, m, r, slices.DeleteFunc(slices.Clone(wanted), func(name string) bool {
 				sent := m.URL != "" && slices.Contains(own, name)
-				return !sent && !slices.Contains((&survey{client: p.client, name: name}).servers(), m)
+				return !sent && !slices.Contains(p.mapsFor(name), m)
 			}))
 		}
 	})
@@ -100,7 +102,7 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 	}
 	for _, domain := range domains {
 		if !slices.Contains(r.listed, domain) {
-			r.NotChecked = append(r.NotChecked, "other names below "+domain+": no map has listed them all, so give yours with --name")
+			r.NotChecked = append(r.NotChecked, "other names below "+domain+": no map has listed them all, so give yours with --also")
 		}
 	}
 	r.Conflicts = p.forecast.Conflicts(p.trust, slices.Concat(wanted, r.Checked))
@@ -113,7 +115,7 @@ func (p *publisher) review(ctx context.Context, r *policyReview) error {
 // readMap gives up on a map at its first fault, so an outage costs one timeout.
 func (p *publisher) readMap(ctx context.Context, res *gather.Resolver, m *trustpkg.EffectiveMap, r *policyReview, wanted []string) {
 	unread := func(format string, args ...any) {
-		if text := "map " + m.Name + ": " + fmt.Sprintf(format, args...); !slices.Contains(r.Unread, text) {
+		if text := "map " + m.Name + ": " + printable.Escape(fmt.Sprintf(format, args...)); !slices.Contains(r.Unread, text) {
 			r.Unread = append(r.Unread, text)
 		}
 	}
@@ -125,7 +127,7 @@ func (p *publisher) readMap(ctx context.Context, res *gather.Resolver, m *trustp
 		}
 	}
 	for _, name := range wanted {
-		report := (&survey{client: p.client, name: name, limit: maxReviewed, timeout: p.timeout}).ask(ctx, res, m)
+		report := (&survey{client: p.client, name: name, limit: cmp.Or(p.groupLimit, maxReviewed), timeout: p.timeout}).ask(ctx, res, m)
 		for _, place := range report.Places {
 			// The groups of ancestors come along, and may hold a policy that is inherited.
 			bears := place.Name == "*."+name || names.Matches(place.Name, name)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 const reloadTimeout = time.Minute
@@ -23,6 +25,7 @@ type stapleJob struct {
 	input, outFile string
 	reload         []string
 	every          time.Duration
+	reloadWithin   time.Duration
 }
 
 func newStaple(out *output) *cobra.Command {
@@ -41,10 +44,10 @@ CHAIN.pem anew each time, and outlives failures after the first round.`,
       --every 5m --reload "nginx -s reload" example.com fullchain.pem`,
 		Args: cli.Args("NAME", "CHAIN.pem"),
 	}
-	j, flags := &stapleJob{client: newClient(cmd, out)}, cmd.Flags()
+	j, flags := &stapleJob{client: newClient(cmd, out), reloadWithin: reloadTimeout}, cmd.Flags()
 	flags.StringVar(&j.outFile, "out", "", "the `FILE` to write (required)")
 	also := flags.StringSlice("also", nil, "staple for each `NAME,...` of the certificate too")
-	flags.DurationVar(&j.every, "every", 0, "write it again after each `DURATION`")
+	flags.DurationVar(&j.every, "every", 0, "keep running, and write it again after each `DURATION`")
 	reload := flags.String("reload", "", "run this `COMMAND` after each write; it is split at spaces, with no shell")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := cli.Require(cmd, "out"); err != nil {
@@ -74,7 +77,7 @@ func (j *stapleJob) run(ctx context.Context, v *fpkitls.Verifier) error {
 	}
 	for {
 		if err != nil && ctx.Err() == nil {
-			fmt.Fprintln(j.out.stderr, "fpki: warning:", cli.Printable(err.Error()))
+			fmt.Fprintln(j.out.stderr, "fpki: warning:", printable.Escape(err.Error()))
 		}
 		select {
 		case <-time.After(j.every):
@@ -136,12 +139,12 @@ func (j *stapleJob) install(ctx context.Context, chain []*x509.Certificate) erro
 	if len(j.reload) == 0 {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, reloadTimeout)
+	ctx, cancel := context.WithTimeoutCause(ctx, j.reloadWithin, fmt.Errorf("it did not end within %v", j.reloadWithin))
 	defer cancel()
 	reload := exec.CommandContext(ctx, j.reload[0], j.reload[1:]...)
 	reload.Stdout, reload.Stderr, reload.WaitDelay = j.out.stderr, j.out.stderr, time.Second
 	if err := reload.Run(); err != nil {
-		return fmt.Errorf("%s is written, but --reload %q failed: %w", j.outFile, strings.Join(j.reload, " "), err)
+		return fmt.Errorf("%s is written, but --reload %q failed: %w", j.outFile, strings.Join(j.reload, " "), cmp.Or(context.Cause(ctx), err))
 	}
 	return nil
 }

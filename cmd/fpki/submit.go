@@ -15,6 +15,7 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/roots"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/policy"
@@ -59,8 +60,8 @@ func newSubmitter(cmd *cobra.Command, out *output) *submitter {
 	s := &submitter{client: newClient(cmd, out)}
 	cmd.Flags().DurationVar(&s.timeout, "timeout", time.Minute, "give each map this `DURATION` to take it and prove it")
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
-		if s.timeout <= 0 {
-			return cli.Usagef(cmd, "--timeout must be more than 0")
+		if err := cli.Positive(cmd, "timeout"); err != nil {
+			return err
 		}
 		if err := s.load(cmd); err != nil {
 			return err
@@ -117,7 +118,8 @@ func (s *submitter) deliver(ctx context.Context, cert *submit.Certificate, state
 	err := s.withResolver(func(r *gather.Resolver) {
 		report.Maps, sendErr = s.mapClient(r).Send(ctx, s.trust.Maps(), cert, statement)
 	})
-	for _, m := range report.Maps {
+	for i, m := range report.Maps {
+		report.Maps[i].Detail = printable.Escape(m.Detail) // it may be the map's own words
 		if m.Revoked {
 			s.out.warn("map " + m.Map + " shows that the certificate is revoked: clients refuse it, and its policies do not count")
 		}

@@ -1,34 +1,38 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"sync"
 	"time"
 
+	"github.com/spf13/cobra"
+
 	"github.com/fpki-go/fpki/internal/certs"
+	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/evidence"
 	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
+	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
 // What a survey spends on one map.
 const (
-	maxSurveyBytes = 64 << 20 // of pages, to within one gathering
+	maxSurveyBytes = 64 << 20 // of pages, checked after each gathering
 	maxSurveyTime  = 2 * time.Minute
 )
-
-// defaultMaxAge is a rule's default, for a name that has none.
-const defaultMaxAge = 24 * time.Hour
 
 // A survey asks each map on its own for all that it holds about a name.
 type survey struct {
 	*client
-	name    string
-	limit   int
-	timeout time.Duration // for each fetch
+	name     string
+	limit    int
+	timeout  time.Duration // for each fetch
+	maxBytes int           // zero: maxSurveyBytes
 }
 
 // A mapReport is one map's part in a survey. Without an answer it has only an
@@ -46,17 +50,31 @@ type mapReport struct {
 	ignoresCRL bool
 }
 
-// servers returns the maps of the name's rule, which may be meant to keep the
-// name from the others, or all of them if it has no rule.
-func (s *survey) servers() []*trustpkg.EffectiveMap {
-	if rule := s.trust.RuleFor(s.name); rule != nil {
-		return rule.Maps
+// replyTimeoutFlag adds the --timeout of a command that asks each map on its own.
+func replyTimeoutFlag(cmd *cobra.Command, timeout *time.Duration) {
+	cmd.Flags().DurationVar(timeout, "timeout", 5*time.Second, "wait this `DURATION` for each reply from a map")
+}
+
+// aim checks the timeout, and sets the name from a command's argument.
+func (s *survey) aim(cmd *cobra.Command, arg string) (err error) {
+	if err := cli.Positive(cmd, "timeout"); err != nil {
+		return err
 	}
-	return s.trust.Maps()
+	if s.name, err = entryName(arg); err == nil && len(s.mapsFor(s.name)) == 0 {
+		return fmt.Errorf("%s has no map to ask about %s", s.path, s.name)
+	}
+	return err
+}
+
+// entryName returns the name whose entry holds a name or a wildcard, in any spelling.
+func entryName(text string) (string, error) {
+	pattern, err := names.NormalizePattern(text)
+	name, _ := names.CutWildcard(pattern)
+	return name, err
 }
 
 func (s *survey) run(ctx context.Context) ([]mapReport, error) {
-	servers := s.servers()
+	servers := s.mapsFor(s.name)
 	reports := make([]mapReport, len(servers))
 	err := s.withResolver(func(r *gather.Resolver) {
 		var asking sync.WaitGroup
@@ -72,24 +90,22 @@ func (s *survey) run(ctx context.Context) ([]mapReport, error) {
 }
 
 func (s *survey) ask(ctx context.Context, r *gather.Resolver, m *trustpkg.EffectiveMap) mapReport {
-	alone := &trustpkg.EffectiveRule{Name: s.name, Maps: []*trustpkg.EffectiveMap{m}, Quorum: 1, Timeout: s.timeout, MaxAge: defaultMaxAge}
-	if rule := s.trust.RuleFor(s.name); rule != nil {
-		alone.MaxAge = rule.MaxAge
-	}
+	alone := &trustpkg.EffectiveRule{Name: s.name, Maps: []*trustpkg.EffectiveMap{m}, Quorum: 1, Timeout: s.timeout, MaxAge: s.maxAge(s.name)}
 	report := mapReport{Map: m.Name, Error: "no answer", ignoresCRL: !m.CRL}
 	pages := map[wire.Hash]*evidence.Page{}
 	var answer *evidence.Answer
 	var missing []wire.Hash
+	input := func() inventory.Input {
+		return inventory.Input{Name: s.name, Entries: answer.Entries, Limit: s.limit, Now: s.clock.Now(),
+			Page: func(h wire.Hash) *evidence.Page { return pages[h] }}
+	}
 	query := gather.Query{Name: s.name, Rule: alone, Read: func(set *evidence.Set) (reading evidence.Reading) {
 		if len(set.Answers) == 0 {
 			return reading
 		}
 		maps.Copy(pages, set.Pages)
 		answer = set.Answers[0]
-		report.Places, missing = inventory.List(inventory.Input{
-			Name: s.name, Entries: answer.Entries, Limit: s.limit, Now: s.clock.Now(),
-			Page: func(h wire.Hash) *evidence.Page { return pages[h] },
-		})
+		missing = inventory.Missing(input())
 		for _, h := range missing {
 			reading.Needs, reading.Lacking = append(reading.Needs, evidence.Need{Answer: answer, Page: h}), set.Answers
 		}
@@ -105,15 +121,16 @@ func (s *survey) ask(ctx context.Context, r *gather.Resolver, m *trustpkg.Effect
 		} else if len(set.Answers) > 0 && len(missing) == 0 {
 			report.Error = ""
 		}
-		if len(missing) == 0 || len(pages) == had || ctx.Err() != nil || !time.Now().Before(end) {
+		if pageBytes(pages) > cmp.Or(s.maxBytes, maxSurveyBytes) {
+			report.Error = "the listing is too long: lower --limit"
 			break
 		}
-		if pageBytes(pages) > maxSurveyBytes {
-			report.Error = "the listing is too long: lower --limit"
+		if len(missing) == 0 || len(pages) == had || ctx.Err() != nil || !time.Now().Before(end) {
 			break
 		}
 	}
 	if answer != nil {
+		report.Places, _ = inventory.List(input())
 		s.describe(&report, answer)
 	} else if charter := r.LastCharter(m); charter != nil {
 		report.Outside = !charter.Covers(s.name)

@@ -9,17 +9,7 @@ func newTrust(out *output) *cobra.Command {
 		Example: `  fpki trust init --trust maps.yaml example.com
   fpki trust check --trust trust.yaml`,
 	}
-	for _, sub := range []func(*output) *cobra.Command{
-		// One constructor a line.
-		newTrustInit,
-		newTrustCheck,
-		newTrustCCADB,
-		newTrustKeygen,
-		newTrustSign,
-		newTrustVerify,
-		newTrustSchema,
-	} {
-		cmd.AddCommand(sub(out))
-	}
+	cmd.AddCommand(newTrustInit(out), newTrustCheck(out), newTrustCCADB(out),
+		newTrustKeygen(out), newTrustSign(out), newTrustVerify(out), newTrustSchema(out))
 	return cmd
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/ccadb"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/textfile"
 )
 
@@ -29,6 +30,9 @@ with PEM, as downloaded or as a spreadsheet has saved it.`,
 			}
 			if report.Legacy {
 				out.warn(args[0] + " is not Unicode, and was read as Windows-1252: if an owner's name looks wrong, save it as UTF-8")
+			}
+			for i, owner := range report.Owners {
+				report.Owners[i].Title = printable.Escape(owner.Title)
 			}
 			return out.show(&ownersReport{report.Owners, report.Skipped, out.warned()})
 		},

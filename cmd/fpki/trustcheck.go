@@ -26,10 +26,11 @@ The exit code is 2 if the package does not load, and 3 if one of the tests fails
 	}
 	c := &prober{client: newClient(cmd, out)}
 	offline := cmd.Flags().Bool("offline", false, "only load and explain the package, and ask no map")
-	cmd.Flags().DurationVar(&c.timeout, "timeout", 5*time.Second, "wait this `DURATION` for each reply from a map")
+	replyTimeoutFlag(cmd, &c.timeout)
+	hide(cmd, "cache")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if c.timeout <= 0 {
-			return cli.Usagef(cmd, "--timeout must be more than 0")
+		if err := cli.Positive(cmd, "timeout"); err != nil {
+			return err
 		}
 		report := packageReport{Offline: *offline, Maps: []*wayReport{}}
 		if report.Names, err = c.explain(args); err != nil {

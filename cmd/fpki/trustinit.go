@@ -1,18 +1,15 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fpki-go/fpki/internal/cli"
-	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/yamlfile"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -37,27 +34,20 @@ prints, or with --map-key and --map-url or --map-dns.`,
 	}
 	s, flags := &survey{client: newClient(cmd, out), limit: draftLimit}, cmd.Flags()
 	flags.Lookup("trust").Usage = "take the maps from this `FILE`: a package, or only a \"maps:\" block"
-	flags.Lookup("trust-key").Hidden = true
+	hide(cmd, "trust-key")
 	var given trustpkg.Map
-	flags.StringArrayVar(&given.Keys, "map-key", nil, "the map's `KEY`, as \"mapserverd key\" prints it")
+	flags.StringArrayVar(&given.Keys, "map-key", nil, "the map's `KEY`, as \"mapserverd key\" prints it; may be repeated")
 	flags.StringVar(&given.URL, "map-url", "", "the map's `URL`")
 	flags.StringVar(&given.DNS, "map-dns", "", "the map's DNS `ZONE`")
 	path := flags.String("out", "trust.yaml", "write this `FILE`, which must not exist")
-	flags.DurationVar(&s.timeout, "timeout", 5*time.Second, "wait this `DURATION` for each reply from a map")
+	replyTimeoutFlag(cmd, &s.timeout)
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return s.loadMaps(cmd, given) }
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if s.timeout <= 0 {
-			return cli.Usagef(cmd, "--timeout must be more than 0")
-		}
 		if err := cli.Require(cmd, "out"); err != nil {
 			return err
 		}
-		pattern, err := names.NormalizePattern(args[0])
-		if err != nil {
+		if err := s.aim(cmd, args[0]); err != nil {
 			return err
-		}
-		if s.name, _ = names.CutWildcard(pattern); len(s.servers()) == 0 {
-			return fmt.Errorf("%s has no map to ask about %s", s.path, s.name)
 		}
 		return s.writeDraft(cmd.Context(), *path)
 	}
@@ -66,12 +56,8 @@ prints, or with --map-key and --map-url or --map-dns.`,
 
 // loadMaps stands in for load, for a user who has no package yet.
 func (c *client) loadMaps(cmd *cobra.Command, given trustpkg.Map) (err error) {
-	for _, name := range []string{"resolver", "cache"} {
-		if cmd.Flag(name).Changed {
-			if err := cli.Require(cmd, name); err != nil {
-				return err
-			}
-		}
+	if err := cli.NotEmpty(cmd, "resolver", "cache"); err != nil {
+		return err
 	}
 	hasKey, hasWay := len(given.Keys) > 0, given.URL != "" || given.DNS != ""
 	switch {
@@ -115,7 +101,7 @@ func (s *survey) writeDraft(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	d := &draft{Name: s.name, File: path, CAs: []draftCA{}, servers: s.servers(), source: s.pkg, dns: s.dns}
+	d := &draft{Name: s.name, File: path, CAs: []draftCA{}, servers: s.mapsFor(s.name), source: s.pkg, dns: s.dns}
 	if !d.fill(reports, s.out.warn) {
 		return cli.Exit(cli.Unreachable, fmt.Errorf("no map gave a full answer about %s, so nothing was written", s.name))
 	}
@@ -124,22 +110,23 @@ func (s *survey) writeDraft(ctx context.Context, path string) error {
 	if _, err := trustpkg.Parse(path, p.text.Bytes()); err != nil {
 		return fmt.Errorf("the package would not load, so nothing was written: %w", err)
 	}
-	if err := writeNewPackage(path, &p.text); err != nil {
+	if err := createFile(path, p.text.String(), 0o644); errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s exists and is left as it is: name another file with --out", path)
+	} else if err != nil {
 		return err
 	}
 	d.Warnings = s.out.warned()
 	return s.out.show(d)
 }
 
-func writeNewPackage(path string, text *bytes.Buffer) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644) //nolint:gosec // a package is no secret
-	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s exists and is left as it is: name another file with --out", path)
-	} else if err != nil {
+// createFile writes a file that must not exist, and leaves none if it fails.
+func createFile(path, text string, perm fs.FileMode) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+	if err != nil {
 		return err
 	}
-	_, err = text.WriteTo(f)
-	if err = errors.Join(err, f.Close()); err != nil {
+	_, err = f.WriteString(text)
+	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return errors.Join(err, os.Remove(path))
 	}
 	return nil

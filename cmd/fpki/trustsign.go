@@ -29,16 +29,13 @@ verify nothing with it after it expires.`,
 		Args:    cli.Args("TRUST.yaml"),
 	}
 	flags := cmd.Flags()
-	keys := flags.StringArray("key", nil, "sign with the private key in this `FILE` (required); twice during a rotation")
+	keys := flags.StringArray("key", nil, "sign with the private key in this `FILE` (required); give it twice during a rotation")
 	serial := flags.String("serial", "", "the release's number, `N` (required)")
 	expires := flags.String("expires", "", "`WHEN` it expires: a duration such as 30d, a date in UTC, or RFC 3339 (required)")
 	path := flags.String("out", "", "write the signed package to this `FILE` (required)")
 	clock := cli.AtFlag(flags)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if len(*keys) == 0 {
-			return cli.Usagef(cmd, "--key is required")
-		}
-		if err := cli.Require(cmd, "serial", "expires", "out"); err != nil {
+		if err := cli.Require(cmd, "key", "serial", "expires", "out"); err != nil {
 			return err
 		}
 		r := releaseReport{File: *path}

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/textfile"
 )
 
@@ -43,7 +44,7 @@ only: a client takes whatever that key has signed for a release of its package.`
 		if err != nil {
 			return err
 		}
-		if _, err := note.NewSigner(private); err != nil || cli.Printable(args[0]) != args[0] || strings.Contains(args[0], "PRIVATE") {
+		if _, err := note.NewSigner(private); err != nil || !printable.Is(args[0]) || strings.Contains(args[0], "PRIVATE") {
 			return cli.Usagef(cmd, "%q cannot name a key: want a name without spaces or +, such as example.com/trust", args[0])
 		}
 		if err := createKeyFile(*path, fmt.Sprintf("%s%d\n%s\n", signingKeyHeader, signingKeyVersion, private), 0o600); err != nil {
@@ -64,17 +65,11 @@ type publicKeyReport struct {
 func (r publicKeyReport) print(p *page) { p.line("%s", r.Key) }
 
 func createKeyFile(path, text string, perm fs.FileMode) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+	err := createFile(path, text, perm)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s exists, and a key is never written over a file", path)
-	} else if err != nil {
-		return err
 	}
-	_, err = f.WriteString(text)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return errors.Join(err, os.Remove(path))
-	}
-	return nil
+	return err
 }
 
 // keyLines returns the lines of a key file, less comments and empty ones.

@@ -23,9 +23,10 @@ does not verify or the package has expired.`,
 		Args:    cli.Args("FILE"),
 	}
 	given, clock := trustKeyFlag(cmd), cli.AtFlag(cmd.Flags())
+	cmd.Flag("trust-key").Usage += " (required)"
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(*given) == 0 {
-			return cli.Usagef(cmd, "--trust-key is required")
+		if err := cli.Require(cmd, "trust-key"); err != nil {
+			return err
 		}
 		_, trust, err := loadTrust(args[0], *given)
 		if err == nil {
@@ -61,7 +62,7 @@ func (r releaseReport) print(p *page) {
 }
 
 func trustKeyFlag(cmd *cobra.Command) *[]string {
-	return cmd.Flags().StringArray("trust-key", nil, "the package must be signed by this public `KEY`, or one in this file; may be repeated")
+	return cmd.Flags().StringArray("trust-key", nil, "want the package signed by this `KEY|FILE`, a public key or a file of them; may be repeated")
 }
 
 // loadTrust reads a package, which must be signed if and only if --trust-key was given.

@@ -12,16 +12,16 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/monitor"
 	"github.com/fpki-go/fpki/internal/names"
-	"github.com/fpki-go/fpki/internal/yamlfile"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
 // A watcher is the flags of "watch", and what they lead to.
 type watcher struct {
 	*client
-	stateDir                string
-	timeout, interval, warn time.Duration
-	hook                    monitor.Hook
+	stateDir             string
+	timeout, every, warn time.Duration
+	hook                 monitor.Hook
 
 	domain string
 	maps   []*trustpkg.EffectiveMap
@@ -45,19 +45,13 @@ Exit codes: 0 nothing needs attention, 1 something does, 2 bad usage or input,
   fpki watch --trust trust.yaml --state /var/lib/fpki/example.com --hook ./notify example.com`,
 		Args: cli.Args("DOMAIN"),
 	}
-	w, flags := &watcher{client: newClient(cmd, out), warn: 14 * 24 * time.Hour}, cmd.Flags()
+	w, flags := &watcher{client: newClient(cmd, out)}, cmd.Flags()
 	flags.StringVar(&w.stateDir, "state", "", "keep what was reported, and the maps' pages, in this `DIR`")
-	flags.DurationVar(&w.interval, "interval", 0, "keep running, and look again after each `DURATION`")
+	flags.DurationVar(&w.every, "every", 0, "keep running, and look again after each `DURATION`")
 	flags.DurationVar(&w.timeout, "timeout", 10*time.Minute, "give each map this `DURATION` for its listing")
-	flags.Func("warn", "report what ends within this `DURATION` (default 14d)", func(text string) error {
-		var ok bool
-		if w.warn, ok = yamlfile.ParseDuration(text); !ok {
-			return errors.New("want a duration such as 14d or 36h")
-		}
-		return nil
-	})
+	flags.DurationVar(&w.warn, "warn", 14*24*time.Hour, "report what ends within this `DURATION`")
 	flags.StringVar(&w.hook.Path, "hook", "", "run this `PROGRAM`, without a shell, with the events as JSON Lines on its standard input")
-	flags.StringArrayVar(&w.hook.Args, "hook-arg", nil, "give the hook this `ARGUMENT`; repeat it for more")
+	flags.StringArrayVar(&w.hook.Args, "hook-arg", nil, "give the hook this `ARG`; may be repeated")
 	flags.DurationVar(&w.hook.Timeout, "hook-timeout", time.Minute, "kill the hook after this `DURATION`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if err := w.prepare(cmd, args[0]); err != nil {
@@ -73,13 +67,17 @@ Exit codes: 0 nothing needs attention, 1 something does, 2 bad usage or input,
 }
 
 func (w *watcher) prepare(cmd *cobra.Command, domain string) (err error) {
+	if err := cli.Positive(cmd, "timeout", "hook-timeout"); err != nil {
+		return err
+	}
+	if err := cli.NotEmpty(cmd, "state"); err != nil {
+		return err
+	}
 	switch {
-	case w.timeout <= 0 || w.hook.Timeout <= 0:
-		return cli.Usagef(cmd, "--timeout and --hook-timeout must be more than 0")
-	case cmd.Flag("interval").Changed && w.interval < time.Second:
-		return cli.Usagef(cmd, "--interval must be at least 1s")
-	case cmd.Flag("state").Changed && w.stateDir == "":
-		return cli.Usagef(cmd, "--state is empty")
+	case w.warn < 0:
+		return cli.Usagef(cmd, "--warn is negative")
+	case cmd.Flag("every").Changed && w.every < time.Second:
+		return cli.Usagef(cmd, "--every must be at least 1s")
 	case cmd.Flag("hook").Changed || w.hook.Args != nil:
 		if w.hook.Path == "" || w.stateDir == "" {
 			return cli.Usagef(cmd, "a hook needs --hook and --state, where events wait if it fails")
@@ -95,7 +93,7 @@ func (w *watcher) prepare(cmd *cobra.Command, domain string) (err error) {
 	if names.Parent(w.domain) == "" {
 		return fmt.Errorf("%s is a top-level domain, which maps do not list", w.domain)
 	}
-	for _, m := range (&survey{client: w.client, name: w.domain}).servers() {
+	for _, m := range w.mapsFor(w.domain) {
 		if canList(m) {
 			w.maps = append(w.maps, m)
 		}
@@ -115,19 +113,19 @@ func (w *watcher) run(ctx context.Context) error {
 		err := w.look(ctx)
 		exit, expected := errors.AsType[*cli.Error](err)
 		switch {
-		case w.interval == 0:
+		case w.every == 0:
 			return err
 		case ctx.Err() != nil:
 			return nil
 		case err != nil && !expected:
 			return err
 		case expected && exit.Err != nil:
-			fmt.Fprintln(w.out.stderr, "fpki:", cli.Printable(exit.Err.Error()))
+			fmt.Fprintln(w.out.stderr, "fpki:", printable.Escape(exit.Err.Error()))
 		}
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-time.After(w.interval):
+		case <-time.After(w.every):
 		}
 	}
 }

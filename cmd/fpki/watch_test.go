@@ -48,7 +48,7 @@ func TestWatchAtAnIntervalOutlastsAnOutage(t *testing.T) {
 		w.Map.Server.Handler().ServeHTTP(rw, req)
 	}))
 	var stdout, stderr bytes.Buffer
-	args := []string{"watch", "--trust", trust, "--interval", "1s", "example.com"}
+	args := []string{"watch", "--trust", trust, "--every", "1s", "example.com"}
 	code := cli.Run(ctx, newRoot(newOutput(&stdout, &stderr, args)), args)
 	if code != 0 || strings.Count(stdout.String(), "a.example.com") != 1 || strings.Count(stderr.String(), "503") != 1 {
 		t.Errorf("exit code %d\n%s%s", code, &stdout, &stderr)

@@ -1,10 +1,8 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,6 +13,7 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/monitor"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -25,11 +24,7 @@ func canList(m *trustpkg.EffectiveMap) bool { return m.URL != "" && !m.DNSOnly }
 
 // list returns a map's listing of a domain. The pages may be nil.
 func (c *client) list(ctx context.Context, m *trustpkg.EffectiveMap, domain string, timeout time.Duration, pages *monitor.Pages) (*monitor.Listing, error) {
-	maxAge := defaultMaxAge
-	if rule := c.trust.RuleFor(domain); rule != nil {
-		maxAge = rule.MaxAge
-	}
-	return (&monitor.Client{Roots: c.roots.Pool(), Now: c.clock.Now, Timeout: timeout}).List(ctx, m, domain, maxAge, pages)
+	return (&monitor.Client{Roots: c.roots.Pool(), Now: c.clock.Now, Timeout: timeout}).List(ctx, m, domain, c.maxAge(domain), pages)
 }
 
 // look is one round. It puts what needs attention before an outage, as that is
@@ -92,7 +87,7 @@ func (w *watcher) read(ctx context.Context, m *trustpkg.EffectiveMap, pages *mon
 		err = w.state.Follows(l)
 	}
 	if err != nil {
-		round.Failures[m.Name] = err.Error()
+		round.Failures[m.Name] = printable.Escape(err.Error()) // a hook may print it
 		return false
 	}
 	if round.Listings = append(round.Listings, l); len(l.Faults) > 0 {
@@ -138,15 +133,9 @@ func (w *watcher) print(events []monitor.Event) error {
 	for _, e := range events {
 		switch {
 		case w.out.json:
-			// Through an output, for its escapes.
-			var object bytes.Buffer
-			if err := (&output{stdout: &object}).writeJSON(e); err != nil {
+			if err := newEncoder(&p.text).Encode(e); err != nil {
 				return err
 			}
-			if err := json.Compact(&p.text, object.Bytes()); err != nil {
-				return err
-			}
-			p.blank()
 		case e.Kind == monitor.Incomplete: // it goes to standard error, at every run
 		case e.Certificate != nil:
 			p.line("%-18s %s: %s (ID %s)", e.Kind, someOf(e.Names), e.Detail, e.Certificate.ID)

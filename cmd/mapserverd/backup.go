@@ -33,7 +33,7 @@ by a complete backup. The signing key is not in it.`,
 		}
 		write := func(w io.Writer) error { return mapserverd.Backup(cmd.Context(), mapserverd.Config{Dir: *dir}, w) }
 		if args[0] == "-" {
-			if cli.TerminalWidth(cmd.OutOrStdout()) > 0 {
+			if cli.IsTerminal(cmd.OutOrStdout()) {
 				return cli.Usagef(cmd, "a backup is not text: send it to a file or a pipe")
 			}
 			return write(cmd.OutOrStdout())

@@ -7,9 +7,11 @@ import (
 	"unicode/utf16"
 )
 
-// EscapeJSON writes as \uXXXX what JSON lets through and a terminal acts on, such as
-// U+009B. The JSON means the same afterwards.
-func EscapeJSON(encoded []byte) []byte {
+// A JSONWriter writes as \uXXXX what JSON lets through and a terminal acts on, such as
+// U+009B. The JSON means the same afterwards. Each write must hold whole characters.
+type JSONWriter struct{ To io.Writer }
+
+func (w JSONWriter) Write(encoded []byte) (int, error) {
 	safe := make([]byte, 0, len(encoded))
 	for _, r := range string(encoded) {
 		if r == '\n' || strconv.IsPrint(r) {
@@ -20,15 +22,8 @@ func EscapeJSON(encoded []byte) []byte {
 			safe = fmt.Appendf(safe, `\u%04x`, unit)
 		}
 	}
-	return safe
-}
-
-// A JSONWriter applies EscapeJSON to each write, which must hold whole characters.
-type JSONWriter struct{ To io.Writer }
-
-func (w JSONWriter) Write(p []byte) (int, error) {
-	if _, err := w.To.Write(EscapeJSON(p)); err != nil {
+	if _, err := w.To.Write(safe); err != nil {
 		return 0, err
 	}
-	return len(p), nil
+	return len(encoded), nil
 }
