@@ -80,7 +80,6 @@ func Stated[V ~int | ~int64](tb T, row string, values ...V) {
 type limitRow struct {
 	what   string
 	values []int64
-	tested bool // it has no dagger
 }
 
 var limitRows = sync.OnceValues(func() (rows []limitRow, err error) {
@@ -93,8 +92,7 @@ var limitRows = sync.OnceValues(func() (rows []limitRow, err error) {
 		if len(cells) < 4 || !figure.MatchString(cells[2]) {
 			continue
 		}
-		what, dagger := strings.CutSuffix(strings.TrimSpace(cells[1]), " †")
-		row := limitRow{what: what, tested: !dagger}
+		row := limitRow{what: strings.TrimSpace(cells[1])}
 		for _, m := range figure.FindAllStringSubmatch(cells[2], -1) {
 			n, _ := strconv.ParseInt(strings.ReplaceAll(m[1], ",", ""), 10, 64) // digits
 			row.values = append(row.values, n*units[m[2]])

@@ -71,7 +71,7 @@ func TestEachRowOfThePageHasATest(t *testing.T) {
 		if seen[row.what] {
 			t.Errorf("two rows are called %q", row.what)
 		}
-		if seen[row.what] = true; row.tested && !strings.Contains(tests.String(), strconv.Quote(row.what)) {
+		if seen[row.what] = true; !strings.Contains(tests.String(), strconv.Quote(row.what)) {
 			t.Errorf("no test names the row %q", row.what)
 		}
 	}
