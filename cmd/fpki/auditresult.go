@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/fpki-go/fpki/internal/cli"
-	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/mapserverd/audit"
 )
 
@@ -17,13 +16,6 @@ type auditResult struct {
 }
 
 func newAuditResult(reports []audit.Report, warnings []string) *auditResult {
-	for _, r := range reports {
-		for _, texts := range [][]string{r.Failures, r.Gaps} {
-			for i := range texts {
-				texts[i] = printable.Escape(texts[i])
-			}
-		}
-	}
 	return &auditResult{auditOutcome(reports...), reports, warnings}
 }
 

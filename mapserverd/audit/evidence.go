@@ -8,6 +8,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
 
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/history"
 	"github.com/fpki-go/fpki/policy"
@@ -74,7 +75,7 @@ func (x *exhibit) lastEarlier() (head wire.Head) {
 	return head
 }
 
-// An Outcome is what evidence shows.
+// An Outcome is what evidence shows. Its texts are escaped like a Report's.
 type Outcome struct {
 	Map      string `json:"map"` // by its name in the caller's trust package
 	Kind     Kind   `json:"kind"`
@@ -84,7 +85,7 @@ type Outcome struct {
 	Proven bool `json:"proven"`
 	// Text is what has been proven, or else why it cannot be. It comes from the check.
 	Text string `json:"text"`
-	// Claim is the auditor's description, which is not checked. Escape it to print it.
+	// Claim is the auditor's description, which is not checked.
 	Claim string `json:"claim"`
 }
 
@@ -96,7 +97,7 @@ func VerifyEvidence(data []byte, maps []*trustpkg.EffectiveMap) (Outcome, error)
 	}
 	var e evidence
 	if err := decode(data, evidenceVersion, &e); err != nil {
-		return Outcome{}, err
+		return Outcome{}, printable.Error(err)
 	}
 	if prover(e.Kind) == nil {
 		return Outcome{}, fmt.Errorf("%.40q is not a kind of finding", e.Kind)
@@ -107,8 +108,9 @@ func VerifyEvidence(data []byte, maps []*trustpkg.EffectiveMap) (Outcome, error)
 	}
 	outcome, err := e.verify(maps[i])
 	if err != nil {
-		return Outcome{}, fmt.Errorf("%w: %w", ErrUnsound, err)
+		return Outcome{}, fmt.Errorf("%w: %w", ErrUnsound, printable.Error(err))
 	}
+	outcome.Text = printable.Escape(outcome.Text)
 	return outcome, nil
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // A Kind names a way in which a map misbehaves.
@@ -38,13 +39,14 @@ const (
 type Finding struct {
 	Kind     Kind      `json:"kind"`
 	Revision uint64    `json:"revision"`
-	Detail   string    `json:"detail"` // may hold the map's words: escape it to print it
+	Detail   string    `json:"detail"`
 	Found    time.Time `json:"found"`
 	Evidence string    `json:"evidence"` // the file
 	Proven   bool      `json:"proven"`   // the file proves it to anyone, offline
 }
 
-// A Report is how a map stands after a round. Its texts may hold the map's words.
+// A Report is how a map stands after a round. Its texts may quote the map or a log,
+// with what cannot be printed written as Go's escapes.
 type Report struct {
 	Map      string `json:"map"`
 	Revision uint64 `json:"revision"` // the last whose root was rebuilt
@@ -62,12 +64,8 @@ type Report struct {
 	Failures        []string  `json:"failures,omitempty"`         // why this round is incomplete
 }
 
-func clip(text string) string {
-	if len(text) > maxText {
-		return text[:maxText] + "…"
-	}
-	return text
-}
+// clip makes a text that may quote a map, a log or a file short and safe to print.
+func clip(text string) string { return printable.Short(text, maxText) }
 
 // wants reports whether a finding would be kept, and counts it if there is no room.
 // Call it before gathering evidence.

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/fpki-go/fpki/internal/plainhttp"
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 const (
@@ -71,7 +72,7 @@ func (c *Client) Cosign(ctx context.Context, checkpoint Checkpoint) (Cosignature
 	for range maxTries {
 		status, reply, err := c.post(ctx, checkpoint)
 		if err != nil {
-			return Cosignature{}, err
+			return Cosignature{}, printable.Error(err)
 		}
 		switch status {
 		case http.StatusOK:
