@@ -1,6 +1,7 @@
 package trustpkg
 
 import (
+	"cmp"
 	"crypto/x509"
 	"maps"
 	"strings"
@@ -53,6 +54,12 @@ func LoadPolicy(path string, t *Trust) (*policy.Policy, []*x509.Certificate, err
 	if err != nil {
 		return nil, nil, err
 	}
+	for i, text := range p.Subdomains {
+		// "api" for "api.example.com" would lock that name out until the policy is revoked.
+		if name := out.Subdomains.Value[i]; !strings.Contains(name, ".") {
+			return nil, nil, o.at("subdomains", text).errorf("%q is below no domain: write it in full, such as %q", text, name+".example.com")
+		}
+	}
 	return &out, certificates, nil
 }
 
@@ -97,7 +104,8 @@ func (p Policy) resolve(cas *caSet, from origin, inherited bool) (out policy.Pol
 	if p.Subdomains != nil {
 		out.Subdomains = &policy.Attribute[[]string]{Value: make([]string, len(p.Subdomains)), Inherited: inherited}
 		for i, text := range p.Subdomains {
-			if out.Subdomains.Value[i], err = names.NormalizePattern(strings.TrimSpace(text)); err != nil {
+			out.Subdomains.Value[i], err = names.NormalizePattern(strings.TrimSpace(text))
+			if err = cmp.Or(err, names.CheckTyped(text)); err != nil {
 				return out, from.at("subdomains", text).errorf("%w", err)
 			}
 		}

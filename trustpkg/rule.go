@@ -62,6 +62,9 @@ func parseRuleName(text string) (string, error) {
 	if text == everyName {
 		return text, nil
 	}
+	if err := names.CheckTyped(text); err != nil {
+		return "", err
+	}
 	name, err := names.Normalize(text)
 	if err == nil {
 		if last := name[strings.LastIndexByte(name, '.')+1:]; strings.Trim(last, "0123456789") != "" {

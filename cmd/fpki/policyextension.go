@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
@@ -68,7 +69,7 @@ func requestFor(args []string, p *policy.Policy) (*x509.CertificateRequest, erro
 			return nil, fmt.Errorf("%s is an IP address, and policies are for host names", arg)
 		}
 		name, err := names.NormalizePattern(arg)
-		if err != nil {
+		if err := cmp.Or(err, names.CheckTyped(arg)); err != nil {
 			return nil, err
 		}
 		if _, wildcard := names.CutWildcard(name); wildcard && p.WildcardForbidden != nil && p.WildcardForbidden.Value {

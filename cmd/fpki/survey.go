@@ -70,7 +70,7 @@ func (s *survey) aim(cmd *cobra.Command, arg string) (err error) {
 func entryName(text string) (string, error) {
 	pattern, err := names.NormalizePattern(text)
 	name, _ := names.CutWildcard(pattern)
-	return name, err
+	return name, cmp.Or(err, names.CheckTyped(text))
 }
 
 func (s *survey) run(ctx context.Context) ([]mapReport, error) {

@@ -1,7 +1,7 @@
 // Package names gives every host name one spelling, and says how names relate.
 //
-// All functions but Normalize and NormalizePattern expect that spelling: lower
-// case, A-labels, no trailing dot.
+// All functions but Normalize, NormalizePattern and CheckTyped expect that
+// spelling: lower case, A-labels, no trailing dot.
 package names
 
 import (

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
@@ -70,6 +71,9 @@ func (v Value) Text() string {
 	s := v.scalar()
 	if s == "" {
 		v.want("text")
+	} else if first, _ := utf8.DecodeRuneInString(s); v.node.Style == 0 && strings.ContainsRune("“”„‘’‚«»", first) {
+		v.Failf("%.100s is in typographic quotes, which YAML takes as part of the value: use plain ones", printable.Escape(s))
+		return ""
 	}
 	return s
 }

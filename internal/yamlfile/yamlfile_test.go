@@ -92,6 +92,7 @@ func TestRefusals(t *testing.T) {
 		{v1 + "names:%s", "", " []", "2: names: the value is missing"},
 		{v1 + "names: [%s]", "[a]", "a", "2: names: want text, not a list"},
 		{v1 + "entries: [%s]", "a", "{}", `2: entries: want fields`},
+		{v1 + "names: [%s]", "“a”", `"“a”"`, "2: names: “a” is in typographic quotes"},
 		{v1 + "on: %s", "maybe", "off", `2: on: want true or false, not "maybe"`},
 		{v1 + "count: %s", "1.5", "1.0", "2: count: want a whole number"},
 		{v1 + "cost: %s", "NaN", "1", "2: cost: want a number"},
