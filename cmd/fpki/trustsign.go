@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -78,8 +80,24 @@ func writeRelease(source string, r releaseReport, signers []note.Signer) error {
 		return err
 	case len(old) > 0 && !isSignedPackage(old): // such as the source or the key
 		return fmt.Errorf("%s exists and is not a signed package: name another file with --out", r.File)
+	default:
+		if last, text, ok := releaseOf(old); ok {
+			if _, next, _ := releaseOf(file); r.Serial < last || r.Serial == last && !slices.Equal(next, text) {
+				return fmt.Errorf("%s has serial %d, and clients that have seen it take only a higher one: raise --serial, "+
+					"or remove the file if it was never published", r.File, last)
+			}
+		}
 	}
 	return atomicfile.Write(r.File, file, 0o644)
+}
+
+// releaseOf returns the serial that a signed package claims, and the words before
+// its signatures. It checks nothing, as the file may be from a key that is gone.
+func releaseOf(file []byte) (serial uint64, words []string, ok bool) {
+	text, _, _ := strings.Cut(string(textfile.Decode(file)), "\n— ")
+	_, header, _ := strings.Cut(text, "\nserial ")
+	_, err := fmt.Sscan(header, &serial)
+	return serial, strings.Fields(text), err == nil
 }
 
 func parseExpiry(text string, now time.Time) (time.Time, error) {
