@@ -124,6 +124,18 @@ func TestSpellingsOfAName(t *testing.T) {
 	}
 }
 
+func TestAPortDoesNotTakeANameFromItsRule(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.Map.Add(issue(w.Trusted, "example.com"))
+	v := verifier(w)
+	for addr, want := range map[string]bool{"example.com": true, "example.com:80": true, "example.org:80": false, "[::1]:80": false, "::1": false} {
+		if _, upgrade, err := v.CheckPlain(t.Context(), addr, nil); upgrade != want || err != nil {
+			t.Errorf("%s: upgrade is %v, %v", addr, upgrade, err)
+		}
+	}
+}
+
 func TestNameWithNoPlainSpellingDoesNotEscapeItsRule(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)

@@ -86,9 +86,9 @@ func (v *Verifier) refuseChain(s subject, chain []*x509.Certificate, cause, err 
 // CheckPlain gives the verdict on a request to a name in the clear. If upgrade is
 // set, the request must go over TLS instead, and there is no verdict until that
 // handshake. Roots are the CAs that the handshake would trust; nil stands for the
-// Verifier's. It waits as CheckConnection does.
+// Verifier's. It waits as CheckConnection does. A port after the name is ignored.
 func (v *Verifier) CheckPlain(ctx context.Context, name string, roots *x509.CertPool) (_ Verdict, upgrade bool, err error) {
-	s := v.trust.Load().subject(name)
+	s := v.trust.Load().subject(withoutPort(name))
 	plain, err := v.judgePlain(ctx, s, cmp.Or(roots, v.roots))
 	switch {
 	case err != nil:
@@ -104,6 +104,9 @@ func (v *Verifier) CheckPlain(ctx context.Context, name string, roots *x509.Cert
 // each with one valid and unrevoked certificate that shows it. If the maps' part
 // could not all be read, it returns what it has found and an error.
 func (v *Verifier) Certifiers(ctx context.Context, name string, cert *x509.Certificate) ([]Authority, error) {
+	if cert == nil {
+		return nil, errors.New("fpki: the certificate is nil")
+	}
 	s := v.trust.Load().subject(name)
 	if s.rule == nil || s.bad != nil {
 		return nil, fmt.Errorf("fpki: no rule applies to %q, so there is no map to ask", name)

@@ -219,6 +219,9 @@ func TestCertifiers(t *testing.T) {
 	if got := cas(); len(got) != 2 {
 		t.Errorf("certified by %q, want both CAs", got)
 	}
+	if _, err := verifier(w).Certifiers(t.Context(), "example.com", nil); err == nil {
+		t.Error("no error for a nil certificate")
+	}
 	w.Map.Block()
 	if _, err := verifier(w).Certifiers(t.Context(), "example.com", own.Chain[0]); err == nil {
 		t.Error("an empty list passes for a whole one")

@@ -14,8 +14,9 @@ func refreshAhead(rule *trustpkg.EffectiveRule) time.Duration { return rule.Refr
 
 // Prefetch starts the lookup for a name, unless its answers are fresh, and
 // returns at once. Call it before you dial, and the handshake finds them there.
+// A port after the name is ignored.
 func (v *Verifier) Prefetch(name string) {
-	s := v.trust.Load().subject(name)
+	s := v.trust.Load().subject(withoutPort(name))
 	if s.rule == nil || s.rule.Quorum == 0 || s.bad != nil || v.onDemand || v.closed.Load() {
 		return
 	}

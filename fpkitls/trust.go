@@ -3,6 +3,7 @@ package fpkitls
 import (
 	"errors"
 	"math"
+	"net"
 	"strings"
 
 	"github.com/fpki-go/fpki/internal/clientcache"
@@ -88,4 +89,16 @@ func (t *trust) subject(host string) subject {
 		}
 	}
 	return s
+}
+
+// withoutPort takes the host from "host:port", which callers have at hand in a URL's
+// Host and a dial address, and which no rule would match.
+func withoutPort(addr string) string {
+	if !strings.Contains(addr, ":") {
+		return addr // spares the common case an error value
+	}
+	if host, _, err := net.SplitHostPort(addr); err == nil {
+		return host
+	}
+	return addr
 }
