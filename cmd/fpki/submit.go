@@ -163,6 +163,9 @@ func (r *submitReport) conclude(trustPath string) (cli.Code, error) {
 	if maps := with(submit.Unreachable, submit.Unproven); maps != nil {
 		return cli.Unreachable, fmt.Errorf("the %s is not proven by %s", r.Submitted, strings.Join(maps, ", "))
 	}
+	if len(r.Maps) == 0 {
+		return cli.BadInput, fmt.Errorf(`%s has no map to tell: add the maps block that "mapserverd serve" prints`, trustPath)
+	}
 	if with(submit.Proven) == nil {
 		return cli.BadInput, fmt.Errorf("%s has no map that takes this %s; skipped: %s", trustPath, r.Submitted, someOf(with(submit.Skipped)))
 	}

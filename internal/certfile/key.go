@@ -5,7 +5,6 @@ import (
 	"crypto"
 	"crypto/x509"
 	"errors"
-	"fmt"
 )
 
 // Key returns the file's one private key, from PKCS #8, PKCS #1 or SEC 1.
@@ -61,7 +60,7 @@ func parseKey(der []byte) (crypto.Signer, error) {
 	}
 	signer, ok := key.(crypto.Signer)
 	if !ok {
-		return nil, fmt.Errorf("the private key is a %T, which cannot sign", key)
+		return nil, errors.New("the private key is for key exchange, as an X25519 key is, and cannot sign")
 	}
 	return signer, nil
 }
