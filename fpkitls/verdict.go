@@ -10,7 +10,7 @@ import (
 	"github.com/fpki-go/fpki/policy"
 )
 
-// An Outcome is the gist of a Verdict.
+// An Outcome is the gist of a Verdict. Its value is its name in lower case.
 type Outcome string
 
 // The outcomes.
@@ -21,7 +21,8 @@ const (
 	Refused   Outcome = verdict.Refused
 )
 
-// A Reason is why a connection is refused.
+// A Reason is why a connection is refused. Its value is the word that logs and
+// JSON have, such as "issuer" or "plain_http". Later releases may add reasons.
 type Reason string
 
 // The reasons.

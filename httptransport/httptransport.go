@@ -7,7 +7,8 @@
 // The lookup starts with the request and runs beside DNS, TCP and TLS. A refused
 // server receives no request, and the error holds a [*fpkitls.RefusalError]. An
 // http:// request, redirects included, is upgraded or refused before a byte goes
-// out. An open connection takes no new request once its verdict has turned.
+// out, if the maps or the memory show a certificate for its name. An open
+// connection takes no new request once its verdict has turned.
 //
 // If the client's transport is not an *http.Transport, as with tracing or
 // authentication on top, put the result of [New] at the bottom of that stack.

@@ -27,8 +27,8 @@ type Answer struct {
 }
 
 // Lookup asks the maps of a name's rule, and waits no longer than its timeout. If the
-// new answers make no quorum, it returns those that it has and an error that says
-// what each other map did.
+// new answers make no quorum, it returns those that it has and an error that holds
+// fpkitls.ErrNoQuorum and says what each other map did.
 func (r *Resolver) Lookup(ctx context.Context, name string) ([]Answer, error) {
 	plain, err := names.Normalize(name)
 	if err != nil {
