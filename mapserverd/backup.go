@@ -71,10 +71,14 @@ func openToRead(config Config) (kv.Store, error) {
 }
 
 func findMap(dir string) error {
-	if _, err := os.Stat(filepath.Join(dir, storeFolder)); err != nil {
-		return fmt.Errorf("cannot find a map in %s: %w", dir, err)
+	_, err := os.Stat(filepath.Join(dir, storeFolder))
+	if err == nil {
+		return nil
 	}
-	return nil
+	if _, noKey := os.Stat(filepath.Join(dir, keyFile)); noKey == nil {
+		return fmt.Errorf("cannot find a map in %s, only a key: %w (for a map in PostgreSQL, use the folder of its running writer)", dir, err)
+	}
+	return fmt.Errorf("cannot find a map in %s: %w", dir, err)
 }
 
 // A stoppingWriter fails once its context has ended.

@@ -47,7 +47,7 @@ func Verify(ctx context.Context, config Config, scratch string) (v Verified, err
 	}
 	work, err := os.MkdirTemp(cmp.Or(scratch, dir), "verify-")
 	if err != nil {
-		return v, err
+		return v, fmt.Errorf("cannot use the scratch space: %w", err)
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(work)) }()
 	if store == nil {

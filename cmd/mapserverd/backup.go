@@ -51,7 +51,11 @@ by a complete backup. The signing key is not in it.`,
 	return cmd
 }
 
-// checkReplaceable keeps a slip from replacing a key, a device or any other file.
+// backupVersion is that of the backups which this program writes.
+const backupVersion = 1
+
+// checkReplaceable keeps a slip from replacing a key, a device or any other file, and
+// leaves a later release's backup alone.
 func checkReplaceable(path string) error {
 	info, err := os.Stat(path)
 	if err != nil {
@@ -63,9 +67,16 @@ func checkReplaceable(path string) error {
 			return err
 		}
 		defer f.Close()
-		const beginning = "fpki map backup"
-		if first, err := io.ReadAll(io.LimitReader(f, int64(len(beginning)))); err != nil || len(first) == 0 || string(first) == beginning {
+		first, err := io.ReadAll(io.LimitReader(f, 64))
+		if err != nil || len(first) == 0 {
 			return err
+		}
+		var version uint64
+		if _, err := fmt.Sscanf(string(first), "fpki map backup, version %d", &version); err == nil {
+			if version > backupVersion {
+				return fmt.Errorf("%s is a backup of version %d, and this program writes version %d, so it is left alone", path, version, backupVersion)
+			}
+			return nil
 		}
 	}
 	return fmt.Errorf("%s exists and is not a backup, so it is left alone", path)
@@ -74,7 +85,7 @@ func checkReplaceable(path string) error {
 func replaceFile(path string, write func(io.Writer) error) error {
 	f, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".partial-")
 	if err != nil {
-		return err
+		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err)) // less the temporary name
 	}
 	defer os.Remove(f.Name())
 	if err := errors.Join(write(f), f.Sync(), f.Close()); err != nil {

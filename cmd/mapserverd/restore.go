@@ -1,8 +1,11 @@
 package main
 
 import (
+	"bufio"
+	"compress/gzip"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"time"
 
@@ -17,7 +20,7 @@ func newRestore() *cobra.Command {
 		Use:   "restore --dir DIR FILE",
 		Short: "Make a map from a backup, with a new key",
 		Long: `Make a map in an empty folder from the backup in FILE, or on standard input for "-".
-If that fails, the folder holds no map.
+It may be gzipped. If the restore fails, the folder holds no map.
 
 The map gets a new key, which clients need in their trust package. The old key may
 have signed revisions after the backup, and must never sign them again.`,
@@ -38,6 +41,10 @@ have signed revisions after the backup, and must never sign them again.`,
 			defer f.Close()
 			in, name = f, args[0]
 		}
+		in, err := unzipped(in)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
 		restored, err := mapserverd.Restore(cmd.Context(), mapserverd.Config{Dir: *dir}, in)
 		if errors.Is(err, mapserverd.ErrBadBackup) {
 			return fmt.Errorf("%s: %w", name, err)
@@ -56,4 +63,36 @@ have signed revisions after the backup, and must never sign them again.`,
 	}
 	addConfigFlag(cmd)
 	return cmd
+}
+
+// unzipped returns what r holds, whether or not it is gzipped.
+func unzipped(r io.Reader) (io.Reader, error) {
+	in := bufio.NewReader(r)
+	start, err := in.Peek(2)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if string(start) != "\x1f\x8b" {
+		return in, nil
+	}
+	z, err := gzip.NewReader(in)
+	if err != nil {
+		return nil, badGzip(err)
+	}
+	return gunzipper{z}, nil
+}
+
+// A gunzipper blames the backup for a damaged stream.
+type gunzipper struct{ z *gzip.Reader }
+
+func (g gunzipper) Read(p []byte) (int, error) {
+	n, err := g.z.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = badGzip(err)
+	}
+	return n, err
+}
+
+func badGzip(err error) error {
+	return fmt.Errorf("%w: its gzip data is damaged or cut short: %s", mapserverd.ErrBadBackup, err.Error())
 }
