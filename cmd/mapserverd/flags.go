@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"log/slog"
 	"strings"
 
@@ -60,8 +61,17 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 		if base, wildcard := names.CutWildcard(name); wildcard {
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: write %q, which covers all names below it", base)
 		}
-		if _, err := names.Normalize(name); err != nil {
+		_, err := names.Normalize(name)
+		if err := cmp.Or(names.CheckTyped(name), err); err != nil {
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: %w", err)
+		}
+	}
+	// A map never drops a CA, so a slip would stay in its charter. Roots older than
+	// version 3 cannot say that they are CAs.
+	for _, c := range f.roots.Certificates() {
+		if !c.IsCA && c.Version >= 3 {
+			return mapserverd.Config{}, cli.Usagef(cmd, "--roots: the certificate of %.200q is not a CA's: give a file with only CAs",
+				cmp.Or(strings.Join(c.DNSNames, ", "), c.Subject.String()))
 		}
 	}
 	var shard wire.Shard

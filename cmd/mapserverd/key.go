@@ -2,6 +2,8 @@ package main
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -25,9 +27,14 @@ While the map signs with two keys, this is the newer.`,
 			if err := cli.Require(cmd, "dir"); err != nil {
 				return err
 			}
+			_, missing := os.Stat(filepath.Join(dir, "key"))
 			keys, err := mapserverd.VerifierKeys(dir)
 			if err != nil {
 				return err
+			}
+			// A mistyped folder must not pass for the map. A script may well want a new one.
+			if missing != nil && cli.IsTerminal(cmd.ErrOrStderr()) {
+				fmt.Fprintf(cmd.ErrOrStderr(), "There was no map in %q, so this is a new key.\n", dir)
 			}
 			if !all {
 				keys = keys[len(keys)-1:]

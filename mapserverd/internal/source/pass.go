@@ -70,6 +70,8 @@ func (p *pass) read(path string, f *os.File, named bool) error {
 		return p.ctx.Err()
 	case errors.As(err, new(foreignError)) && !named:
 		p.passedOver++
+	case errors.Is(err, foreignError{errNothing}):
+		return inFile(path, nameForeign(f))
 	default:
 		return inFile(path, err)
 	}

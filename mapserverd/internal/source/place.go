@@ -3,9 +3,11 @@ package source
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"strconv"
 
+	"github.com/fpki-go/fpki/internal/certfile"
 	"github.com/fpki-go/fpki/internal/printable"
 )
 
@@ -56,3 +58,16 @@ type foreignError struct{ error }
 
 var errNothing = errors.New("it holds no certificate, CRL or log entry: " +
 	"want PEM, DER, a get-entries reply, JSON Lines of entries or a static-ct data tile")
+
+// nameForeign is errNothing with what the file is instead, and the way to convert it.
+func nameForeign(f io.ReaderAt) error {
+	head := make([]byte, headSize)
+	n, _ := f.ReadAt(head, 0) // what there is will do
+	if file, err := certfile.Parse("", head[:n]); err == nil {
+		_, err = file.Certificates()
+		if lack, ok := errors.AsType[*certfile.Error](err); ok {
+			return fmt.Errorf("%w (a map also imports CRLs, get-entries replies, JSON Lines of entries and static-ct data tiles)", lack.Err)
+		}
+	}
+	return errNothing
+}
