@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"time"
 
@@ -65,6 +66,9 @@ func (a *auditing) configure(cmd *cobra.Command) (err error) {
 	}
 	if cmd.Flag("listen").Changed && (a.once || a.listen == "") {
 		return cli.Usagef(cmd, "--listen needs an address, and an audit that goes on: leave out --once")
+	}
+	if _, _, err := net.SplitHostPort(a.listen); err != nil && a.listen != "" {
+		return cli.Usagef(cmd, "--listen: want HOST:PORT, or :PORT for every interface, not %q", a.listen)
 	}
 	if a.config.LogNetworks, err = cli.ParseNetworks(a.networks); err != nil {
 		return cli.Usagef(cmd, "--log-networks: %w", err)

@@ -87,6 +87,12 @@ func (w *watcher) prepare(cmd *cobra.Command, domain string) (err error) {
 		}
 		w.hook.Output = w.out.stderr
 	}
+	if base, wildcard := names.CutWildcard(domain); wildcard {
+		return cli.Usagef(cmd, "write %q, which covers all names below it", base)
+	}
+	if err := names.CheckTyped(domain); err != nil {
+		return err
+	}
 	if w.domain, err = names.Normalize(domain); err != nil {
 		return err
 	}

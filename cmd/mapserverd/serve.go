@@ -141,7 +141,8 @@ func (f *serveFlags) serve(cmd *cobra.Command, config mapserverd.Config) (err er
 	}
 	status := server.Status()
 	config.Logger.Info("serving", "http", block.httpAddr, "dns", block.dnsAddr, "metrics", f.metrics,
-		"names", strings.Join(status.Names, ","), "shard", status.Shard.String(), "cas", status.CAs, "revision", status.Revision, "origin", status.Origin)
+		"names", strings.Join(status.Names, ","), "shard", status.Shard.String(), "cas", status.CAs, "revision", status.Revision, "origin", status.Origin,
+		"writer", status.Writer)
 	if !f.front { // it does not know the keys
 		if _, err := io.WriteString(cmd.OutOrStdout(), block.String()); err != nil {
 			return err

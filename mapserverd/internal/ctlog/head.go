@@ -95,7 +95,7 @@ func (r *Reader) parseCheckpoint(signed []byte) (Head, error) {
 		return Head{}, errors.New("not a checkpoint of three lines")
 	}
 	if lines[0] != r.log.Origin {
-		return Head{}, fmt.Errorf("the checkpoint's origin is %.100q, but the log list makes it %q", lines[0], r.log.Origin)
+		return Head{}, fmt.Errorf("the checkpoint's origin is %.100q, but the log list makes it %q: if the log is right, give its line as \"origin\" in the list", lines[0], r.log.Origin)
 	}
 	size, sizeErr := strconv.ParseInt(lines[1], 10, 64)
 	root, rootErr := tlog.ParseHash(lines[2])
