@@ -15,11 +15,14 @@ import (
 // to the map. Sending the same again will not help.
 var ErrRejected = httpfront.ErrRejected
 
-// Why a statement is rejected.
+// Why a statement is rejected. An error that has one of these has ErrRejected too.
 var (
+	// ErrUnknownCertificate means that the map lacks the certificate: Add it first.
 	ErrUnknownCertificate = engine.ErrUnknownCertificate
-	ErrWrongSigner        = engine.ErrWrongSigner
-	ErrStaleSequence      = engine.ErrStaleSequence
+	// ErrWrongSigner means that the signing key does not speak for the certificate.
+	ErrWrongSigner = engine.ErrWrongSigner
+	// ErrStaleSequence means that the map has an owner's policy that takes precedence.
+	ErrStaleSequence = engine.ErrStaleSequence
 )
 
 func rejected(cause error) error { return fmt.Errorf("%w: %w", ErrRejected, cause) }

@@ -16,7 +16,7 @@ func (s *Server) newKey() error {
 	if len(key.pairs) > 1 {
 		return s.signWith(key)
 	}
-	// The name stays, as witnesses expect it to be the checkpoint's origin.
+	// The name stays, as the checkpoint's origin begins with it.
 	private, _, err := note.GenerateKey(rand.Reader, key.pairs[0].signer.Name())
 	if err != nil {
 		return err
