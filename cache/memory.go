@@ -25,8 +25,8 @@ type Kind string
 const (
 	KindCertificate Kind = "certificate"   // one whose signatures were checked
 	KindStatement   Kind = "statement"     // a revocation or an owner's policy
-	KindCRLEntry    Kind = "CRL entry"     // a map's word that a CRL lists the ID
-	KindSuffix      Kind = "public suffix" // the word of a quorum of maps that the name is one
+	KindCRLEntry    Kind = "crl_entry"     // a map's word that a CRL lists the ID
+	KindSuffix      Kind = "public_suffix" // the word of a quorum of maps that the name is one
 )
 
 // A Fact is one thing that the client has learned.

@@ -22,7 +22,7 @@ type nameReport struct {
 }
 
 type factReport struct {
-	Kind        string                 `json:"kind"`
+	Kind        term                   `json:"kind"`
 	Expires     time.Time              `json:"expires"`
 	Expired     bool                   `json:"expired"`
 	ID          policy.ID              `json:"id,omitzero"`
@@ -50,12 +50,12 @@ func readMemory(dir, name string, now time.Time) nameReport {
 }
 
 func describeFact(f *cache.Fact, now time.Time) factReport {
-	r := factReport{Kind: string(f.Kind), Expires: f.Expires.UTC(), Expired: now.After(f.Expires), ID: f.ID, CA: f.CA, Voucher: f.Voucher}
+	r := factReport{Kind: term(f.Kind), Expires: f.Expires.UTC(), Expired: now.After(f.Expires), ID: f.ID, CA: f.CA, Voucher: f.Voucher}
 	if f.Certificate != nil {
 		r.Certificate = new(inventory.Describe(f.Certificate, f.ID))
 	}
 	if s := f.Statement; s != nil {
-		r.Kind, r.Signer, r.Sequence, r.Policy = s.Kind.String(), s.Signer, s.Sequence, s.Policy
+		r.Kind, r.Signer, r.Sequence, r.Policy = termOf(s.Kind), s.Signer, s.Sequence, s.Policy
 	}
 	return r
 }

@@ -98,7 +98,7 @@ func (p *publisher) read(chainPath string) (err error) {
 
 func (p *publisher) publish(ctx context.Context, chainPath string) (err error) {
 	r := &publishReport{Policy: p.policy, submitReport: submitReport{
-		Submitted: policy.OwnerPolicy.String(), Certificate: inventory.Describe(p.cert.Leaf.Certificate, p.cert.ID), Maps: []submit.Result{},
+		Submitted: termOf(policy.OwnerPolicy), Certificate: inventory.Describe(p.cert.Leaf.Certificate, p.cert.ID), Maps: []submit.Result{},
 	}}
 	if err := p.review(ctx, &r.policyReview); err != nil {
 		return err

@@ -112,7 +112,7 @@ func (s *submitter) mapClient(r *gather.Resolver) *submit.Client {
 func (s *submitter) deliver(ctx context.Context, cert *submit.Certificate, statement *policy.Statement) (*submitReport, error) {
 	report := &submitReport{Submitted: "certificate", Certificate: inventory.Describe(cert.Leaf.Certificate, cert.ID)}
 	if statement != nil {
-		report.Submitted, report.Signer = statement.Kind.String(), statement.Signer
+		report.Submitted, report.Signer = termOf(statement.Kind), statement.Signer
 	}
 	var sendErr error
 	err := s.withResolver(func(r *gather.Resolver) {
@@ -139,7 +139,7 @@ func (s *submitter) end(whole result, report *submitReport, code cli.Code, failu
 }
 
 type submitReport struct {
-	Submitted   string                `json:"submitted"` // "certificate", or a kind of statement
+	Submitted   term                  `json:"submitted"` // "certificate", or a kind of statement
 	Certificate inventory.Certificate `json:"certificate"`
 	Signer      policy.KeyHash        `json:"signer,omitzero"`
 	Maps        []submit.Result       `json:"maps"`
