@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 )
 
 // An address is the value of --connect-to.
@@ -45,6 +46,8 @@ func isPort(text string) bool {
 func parseURL(text string) (*url.URL, error) {
 	u, err := url.Parse(text)
 	switch {
+	case err != nil && !strings.Contains(text, "://"): // as for 127.0.0.1:8080
+		return nil, errors.New("bad URL: it must begin with https:// or http://")
 	case err != nil:
 		return nil, fmt.Errorf("bad URL: %w", errors.Unwrap(err)) // less the URL, which may hold a password
 	case u.Scheme != "https" && u.Scheme != "http":
