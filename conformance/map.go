@@ -45,7 +45,7 @@ func (w *World) NewMap(spec MapSpec) *Map {
 	for _, ca := range spec.CAs {
 		roots = append(roots, ca.Certificate)
 	}
-	server := must(mapserverd.Open(mapserverd.Config{Dir: must(os.MkdirTemp(w.dir, "map-")),
+	server := must(mapserverd.Open(context.Background(), mapserverd.Config{Dir: must(os.MkdirTemp(w.dir, "map-")),
 		Roots: roots, Names: spec.Names, Shard: spec.Shard, Now: w.Now, TTL: -1, CacheSize: 16 << 20}))
 	w.onClose(func() { _ = server.Close() })
 	m := &Map{Name: "main", Server: server}

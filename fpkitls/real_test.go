@@ -37,7 +37,7 @@ func newReplay(t *testing.T, roots []*x509.Certificate, start time.Time) *replay
 		r.roots.AddCert(root)
 	}
 	var err error
-	if r.Server, err = mapserverd.Open(mapserverd.Config{Dir: t.TempDir(), Roots: roots, Now: r.now, TTL: -1}); err != nil {
+	if r.Server, err = mapserverd.Open(t.Context(), mapserverd.Config{Dir: t.TempDir(), Roots: roots, Now: r.now, TTL: -1}); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = r.Close() })

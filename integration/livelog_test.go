@@ -111,7 +111,7 @@ func (f *followedLog) await(t *testing.T, entries uint64) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("the map has read %d entries", entries), func() error {
 		status := f.server.Status()
-		if status.Complete.IsZero() || len(status.Logs) != 1 || status.Logs[0].Position != entries {
+		if status.CompleteThrough.IsZero() || len(status.Logs) != 1 || status.Logs[0].Position != entries {
 			return fmt.Errorf("its status is %+v", status)
 		}
 		return nil

@@ -15,7 +15,7 @@ const patience = time.Minute
 func openMap(t *testing.T, config mapserverd.Config) *mapserverd.Server {
 	t.Helper()
 	config.Dir = t.TempDir()
-	server, err := mapserverd.Open(config)
+	server, err := mapserverd.Open(t.Context(), config)
 	check(t, err)
 	t.Cleanup(func() { check(t, server.Close()) })
 	return server

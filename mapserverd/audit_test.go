@@ -18,7 +18,7 @@ import (
 func TestAuditOfAMapThatPrunesMeanwhile(t *testing.T) {
 	config := mapserverd.Config{Dir: t.TempDir(), Roots: []*x509.Certificate{root.Cert}, Names: []string{"example.com"}}
 	config.SetPruneEvery(20 * time.Millisecond)
-	s, err := mapserverd.Open(config)
+	s, err := mapserverd.Open(t.Context(), config)
 	check(t, err)
 	defer s.Close()
 	web := httptest.NewServer(s.Handler())

@@ -18,7 +18,7 @@ import (
 
 func wantOpenError(t *testing.T, config mapserverd.Config, want string) {
 	t.Helper()
-	s, err := mapserverd.Open(config)
+	s, err := mapserverd.Open(t.Context(), config)
 	if err == nil {
 		check(t, s.Close())
 	}

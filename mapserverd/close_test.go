@@ -130,7 +130,7 @@ func TestCloseLeavesNothingBehind(t *testing.T) {
 	config := newConfig(t)
 	peers := startPeers(t, &config)
 	leaktest.Check(t)
-	s, err := mapserverd.Open(config)
+	s, err := mapserverd.Open(t.Context(), config)
 	check(t, err)
 	peers.awaitStalls(t)
 	keepBusy(t, s, s.VerifierKey())
@@ -180,7 +180,7 @@ func TestFailureHalfWayLeavesNothingBehind(t *testing.T) {
 	// The store is open by the time that the names are read.
 	bad := config
 	bad.Names = []string{"not a name"}
-	_, err := mapserverd.Open(bad)
+	_, err := mapserverd.Open(t.Context(), bad)
 	fails("its names", err)
 	_, err = mapserverd.Import(t.Context(), bad, []string{input}, nil)
 	fails("its names", err)
@@ -202,7 +202,7 @@ func TestFailureHalfWayLeavesNothingBehind(t *testing.T) {
 	fails("canceled", err)
 	_, err = mapserverd.Import(t.Context(), bad, []string{input}, func(mapserverd.ImportProgress) { full.Store(true) })
 	fails("the disk is full", err)
-	_, err = mapserverd.Open(bad)
+	_, err = mapserverd.Open(t.Context(), bad)
 	fails("the disk is full", err)
 
 	_, err = mapserverd.Verify(ctx, config, "")

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
@@ -80,6 +81,14 @@ type Config struct {
 func (c *Config) prepare() ([]*witness.Client, error) {
 	if c.Interval != 0 && c.Interval < time.Millisecond {
 		return nil, fmt.Errorf("the interval is %v, and the least is 1ms", c.Interval)
+	}
+	// A map never drops a CA, so a slip would stay in its charter. Roots older than
+	// version 3 cannot say that they are CAs.
+	for _, root := range c.Roots {
+		if !root.IsCA && root.Version >= 3 {
+			return nil, fmt.Errorf("among the roots, the certificate of %.200q is not a CA's: give only CAs",
+				cmp.Or(strings.Join(root.DNSNames, ", "), root.Subject.String()))
+		}
 	}
 	if err := c.CRLs.Check(); err != nil {
 		return nil, err

@@ -40,7 +40,7 @@ const victimDir, victimList = "FPKI_TEST_VICTIM_DIR", "FPKI_TEST_VICTIM_LIST"
 
 func serveOver(t *testing.T, config mapserverd.Config) (s *mapserverd.Server, url string, stop func()) {
 	t.Helper()
-	s, err := mapserverd.Open(config)
+	s, err := mapserverd.Open(t.Context(), config)
 	check(t, err)
 	web := httptest.NewServer(s.Handler())
 	stop = sync.OnceFunc(func() {
@@ -166,7 +166,7 @@ func TestDiskFaults(t *testing.T) {
 			}
 			return syscall.EIO
 		})
-		if s, err := mapserverd.Open(config); err == nil {
+		if s, err := mapserverd.Open(t.Context(), config); err == nil {
 			opened, _ = ops.Load() < step, s.Close()
 		} else if !errors.Is(err, syscall.EIO) {
 			t.Fatalf("with a fault at step %d: %v", step, err)

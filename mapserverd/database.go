@@ -41,14 +41,14 @@ func openDatabase(ctx context.Context, config Config) (kv.Store, error) {
 }
 
 // openEngine opens the map on the store that config names.
-func openEngine(config Config, opts engine.Options) (_ *engine.Engine, err error) {
+func openEngine(ctx context.Context, config Config, opts engine.Options) (_ *engine.Engine, err error) {
 	switch {
 	case config.Store == "" && config.RequireStandby:
 		return nil, errors.New("only a store in PostgreSQL can have a standby")
 	case config.term != nil:
 		opts.Store = config.term.store
 	case config.Store != "":
-		if opts.Store, err = openDatabase(context.Background(), config); err != nil {
+		if opts.Store, err = openDatabase(ctx, config); err != nil {
 			return nil, err
 		}
 	default:

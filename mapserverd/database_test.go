@@ -45,7 +45,7 @@ func testMoveThereAndBack(t *testing.T, server *testenv.Postgres) {
 	check(t, os.CopyFS(twin.Dir, os.DirFS(folder.Dir)))
 	refused := func(config mapserverd.Config, want string) {
 		t.Helper()
-		if _, err := mapserverd.Open(config); !strings.Contains(fmt.Sprint(err), want) {
+		if _, err := mapserverd.Open(t.Context(), config); !strings.Contains(fmt.Sprint(err), want) {
 			t.Fatalf("want %q, got %v", want, err)
 		}
 	}

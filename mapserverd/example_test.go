@@ -23,7 +23,7 @@ func Example() {
 	// Your CA's certificate, and a chain from it in DER.
 	ca, chain := root.Cert, issue("www.example.com").DER()
 
-	server, err := mapserverd.Open(mapserverd.Config{Dir: dir, Names: []string{"example.com"}, Roots: []*x509.Certificate{ca}})
+	server, err := mapserverd.Open(context.Background(), mapserverd.Config{Dir: dir, Names: []string{"example.com"}, Roots: []*x509.Certificate{ca}})
 	if err != nil {
 		log.Panic(err)
 	}
@@ -51,7 +51,7 @@ func ExampleRestore() {
 	}
 	defer os.RemoveAll(dir)
 	ctx := context.Background()
-	server, err := mapserverd.Open(mapserverd.Config{Dir: filepath.Join(dir, "old"), Names: []string{"example.com"}})
+	server, err := mapserverd.Open(ctx, mapserverd.Config{Dir: filepath.Join(dir, "old"), Names: []string{"example.com"}})
 	if err != nil {
 		log.Panic(err)
 	}

@@ -120,14 +120,14 @@ func TestNewerFolderIsLeftAlone(t *testing.T) {
 		check(t, os.Remove(filepath.Join(config.Dir, "store", "LOCK"))) // a later store may have none
 		fixture.Replace(t, filepath.Join(config.Dir, file), "version 1", "version 2 of a new kind")
 		for _, use := range []func() error{
-			func() error { _, err := mapserverd.Open(config); return err },
+			func() error { _, err := mapserverd.Open(t.Context(), config); return err },
 			func() error { _, err := mapserverd.Import(ctx, config, nil, nil); return err },
 			func() error { _, err := mapserverd.Verify(ctx, config, ""); return err },
 			func() error { _, err := mapserverd.Move(ctx, config, "postgres:///?host="+t.TempDir()); return err },
 			func() error { return mapserverd.Rotate(ctx, config, mapserverd.NewKey) },
 			func() error {
 				if file == "key" { // which a backup does not read
-					_, err := mapserverd.VerifierKeys(config.Dir)
+					_, err := mapserverd.EnsureKeys(config.Dir)
 					return err
 				}
 				return mapserverd.Backup(ctx, config, io.Discard)

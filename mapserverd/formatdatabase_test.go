@@ -35,7 +35,7 @@ func testDatabaseOfVersion1(t *testing.T, server *testenv.Postgres) {
 		defer server.SQL("update fpki_schema set version = 1")
 		before, folder := allRows(server), mapserverd.Config{Dir: set.Copy(t, "map")}
 		for _, use := range []func() error{
-			func() error { _, err := mapserverd.Open(config); return err },
+			func() error { _, err := mapserverd.Open(t.Context(), config); return err },
 			func() error { _, err := mapserverd.OpenNode(t.Context(), config); return err },
 			func() error { _, err := mapserverd.OpenFront(t.Context(), config); return err },
 			func() error { _, err := mapserverd.Move(t.Context(), config, ""); return err },

@@ -67,7 +67,7 @@ func Import(ctx context.Context, config Config, paths []string, progress func(Im
 	}
 	defer in.plan.Close()
 	config.loading = true
-	s, err := Open(config)
+	s, err := Open(ctx, config)
 	if err != nil {
 		return ImportCounts{}, err
 	}

@@ -62,9 +62,9 @@ func (k *signingKey) verifiers() (verifiers []string) {
 	return verifiers
 }
 
-// VerifierKeys is Server.VerifierKeys for the map in dir, and makes the folder and the
-// key if there is no map yet. It works while another process has the map open.
-func VerifierKeys(dir string) ([]string, error) {
+// EnsureKeys makes the folder and the signing key of a map, unless they exist, and returns
+// what Server.VerifierKeys would. It works while another process has the map open.
+func EnsureKeys(dir string) ([]string, error) {
 	key, err := loadKey(dir)
 	if err != nil {
 		return nil, err

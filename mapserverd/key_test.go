@@ -16,7 +16,7 @@ import (
 )
 
 func onlyKey(dir string) (string, error) {
-	keys, err := mapserverd.VerifierKeys(dir)
+	keys, err := mapserverd.EnsureKeys(dir)
 	return strings.Join(keys, " "), err
 }
 
@@ -71,7 +71,7 @@ func TestUnusableKeyIsLeftAlone(t *testing.T) {
 		"does not begin": good[bytes.IndexByte(good, '\n')+1:],
 	} {
 		check(t, os.WriteFile(path, data, 0o600))
-		if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
+		if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
 			t.Errorf("want an error with %q and no secret, got %v", want, err)
 		}
 		if now, _ := os.ReadFile(path); !bytes.Equal(now, data) {

@@ -33,7 +33,7 @@ func TestStatedLimits(t *testing.T) {
 		made := writeNewKey(dir)
 		key, read := os.ReadFile(filepath.Join(dir, keyFile))
 		padded := os.WriteFile(filepath.Join(dir, keyFile), fmt.Appendf(nil, "%-*s", n, key), 0o600)
-		_, err := VerifierKeys(dir)
+		_, err := EnsureKeys(dir)
 		return errors.Join(made, read, padded, err)
 	}})
 	testenv.Limits(t, testenv.Limit{Row: "A line on the socket of `rotate`", Value: maxRotateLine, Past: "EOF", Try: func(n int) error {
@@ -80,7 +80,7 @@ func TestStatedLimits(t *testing.T) {
 }
 
 func openSmall(t *testing.T, root *testca.CA) *Server {
-	s, err := Open(Config{Dir: t.TempDir(), Roots: []*x509.Certificate{root.Cert}, Names: []string{"example.com"}, CacheSize: 8 << 20})
+	s, err := Open(t.Context(), Config{Dir: t.TempDir(), Roots: []*x509.Certificate{root.Cert}, Names: []string{"example.com"}, CacheSize: 8 << 20})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -22,7 +22,7 @@ type logPlan struct {
 	began    time.Time // for FromNow, by the system's clock
 }
 
-func planLogs(config Config) (plan logPlan, err error) {
+func planLogs(ctx context.Context, config Config) (plan logPlan, err error) {
 	c, now := config.Logs, config.Now
 	if now == nil {
 		now = time.Now
@@ -43,7 +43,7 @@ func planLogs(config Config) (plan logPlan, err error) {
 			return plan, fmt.Errorf("cannot read logs from %v, which is in the future", c.From)
 		}
 	}
-	plan.follower, err = follow.New(context.Background(), follow.Config{
+	plan.follower, err = follow.New(ctx, follow.Config{
 		Dir: filepath.Join(config.Dir, logsFolder), List: c.List, Reload: c.Reload, Poll: c.Poll,
 		Client: c.Client, Now: now, Logger: config.Logger,
 	})

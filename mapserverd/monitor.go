@@ -21,7 +21,7 @@ func (s *Server) MonitorHandler() http.Handler {
 func (s *Server) metricsState() metrics.State {
 	status := s.Status()
 	state := metrics.State{
-		Now: s.clock(), Signed: status.Signed, Complete: status.Complete, Revision: status.Revision,
+		Now: s.clock(), Signed: status.Signed, Complete: status.CompleteThrough, Revision: status.Revision,
 		Healthy: s.checkHealth() == nil, Ready: s.checkReady() == nil,
 	}
 	for _, l := range status.Logs {

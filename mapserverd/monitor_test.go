@@ -113,7 +113,7 @@ func TestFollowCRLs(t *testing.T) {
 	// It is discovered as it is added, and loopback is not allowed.
 	config := newConfig(t)
 	config.CRLs.URLs = []string{"ldap://crl.example/a"}
-	if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), "not an http") {
+	if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), "not an http") {
 		t.Fatalf("a URL of another kind: %v", err)
 	}
 	config.CRLs = mapserverd.CRLConfig{Discover: true}

@@ -41,7 +41,7 @@ func (n *Node) lead(ctx context.Context) (*term, error) {
 	defer context.AfterFunc(ctx, store.Resign)()
 	t, config := &term{store: store, metrics: n.front.metrics, committed: n.catchUp}, n.config
 	config.term = t
-	if t.server, err = Open(config); err != nil {
+	if t.server, err = Open(ctx, config); err != nil {
 		return nil, unfitError{errors.Join(err, store.Close())}
 	}
 	t.handler = t.server.Handler()

@@ -31,7 +31,7 @@ func Rotate(ctx context.Context, config Config, r Rotation) error {
 	if err := findMap(config.Dir); err != nil {
 		return err
 	}
-	s, err := Open(config)
+	s, err := Open(ctx, config)
 	if errors.Is(err, ErrLocked) {
 		return askToRotate(ctx, config.Dir, r)
 	} else if err != nil {

@@ -76,7 +76,7 @@ func TestNewSaltOnAFailingDisk(t *testing.T) {
 	})
 	failures := 0
 	for done := false; !done; failures++ {
-		s, err := mapserverd.Open(config)
+		s, err := mapserverd.Open(t.Context(), config)
 		check(t, err)
 		if failures == 0 {
 			check(t, s.Add(t.Context(), cert.DER()))
@@ -111,7 +111,7 @@ func TestKeyRotationSurvivesRestarts(t *testing.T) {
 	check(t, s.Close())
 
 	check(t, mapserverd.Rotate(t.Context(), config, mapserverd.NewKey))
-	if keys, err := mapserverd.VerifierKeys(config.Dir); err != nil || len(keys) != 2 || keys[0] != old || !slices.Equal(keys, both) {
+	if keys, err := mapserverd.EnsureKeys(config.Dir); err != nil || len(keys) != 2 || keys[0] != old || !slices.Equal(keys, both) {
 		t.Fatalf("the keys are %q, want %q: %v", keys, both, err)
 	}
 	bothFile, err := os.ReadFile(path)
@@ -129,7 +129,7 @@ func TestKeyRotationSurvivesRestarts(t *testing.T) {
 	check(t, err)
 
 	check(t, os.WriteFile(path, oldFile, 0o600))
-	if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), "another key") {
+	if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), "another key") {
 		t.Errorf("with the retired key alone: %v", err)
 	}
 	check(t, os.WriteFile(path, bothFile, 0o600)) // a copy from during the rotation will do

@@ -2,6 +2,7 @@ package mapserverd
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -49,8 +50,9 @@ type Server struct {
 }
 
 // Open opens a map, or makes it, and signs a fresh head. From then until Close it
-// signs one with each change, and each minute without one.
-func Open(config Config) (*Server, error) {
+// signs one with each change, and each minute without one. ctx covers only the opening,
+// which may fetch a log list and connect to a database.
+func Open(ctx context.Context, config Config) (*Server, error) {
 	witnesses, err := config.prepare()
 	if err != nil {
 		return nil, err
@@ -65,11 +67,11 @@ func Open(config Config) (*Server, error) {
 	if key.exposed {
 		config.Logger.Warn("other users can get at the signing key: set its mode to 600", "file", filepath.Join(config.Dir, keyFile))
 	}
-	plan, err := planLogs(config)
+	plan, err := planLogs(ctx, config)
 	if err != nil {
 		return nil, err
 	}
-	e, err := openEngine(config, engine.Options{
+	e, err := openEngine(ctx, config, engine.Options{
 		Signers: key.signers(), Continues: key.continues, Now: config.Now,
 		Roots: config.Roots, Names: config.Names, Shard: wire.Shard(config.Shard), Interval: config.Interval, Logs: plan.logs, From: plan.from,
 		FromOnce:    config.Logs.From.kind == fromNow,

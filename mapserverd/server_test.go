@@ -1,6 +1,7 @@
 package mapserverd_test
 
 import (
+	"context"
 	"crypto/x509"
 	"errors"
 	"net"
@@ -43,7 +44,7 @@ type running struct {
 
 func start(tb testing.TB, config mapserverd.Config) *running {
 	tb.Helper()
-	s, err := mapserverd.Open(config)
+	s, err := mapserverd.Open(tb.Context(), config)
 	check(tb, err)
 	web := httptest.NewServer(s.Handler())
 	tb.Cleanup(func() {
@@ -118,11 +119,33 @@ func TestDefaultsOfANewMap(t *testing.T) {
 func TestOneServerAtATime(t *testing.T) {
 	config := newConfig(t)
 	first := start(t, config)
-	if _, err := mapserverd.Open(config); !errors.Is(err, mapserverd.ErrLocked) {
+	if _, err := mapserverd.Open(t.Context(), config); !errors.Is(err, mapserverd.ErrLocked) {
 		t.Errorf("a second Open: %v", err)
 	}
 	check(t, first.Close())
 	start(t, config)
+}
+
+func TestOpenGivesUpWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	list := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		cancel()
+		<-r.Context().Done()
+	}))
+	defer list.Close()
+	config := newConfig(t)
+	config.Logs.List = list.URL
+	if _, err := mapserverd.Open(ctx, config); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+
+	// Once open, a map outlives the context.
+	ctx, cancel = context.WithCancel(t.Context())
+	config.Logs.List = ""
+	s, err := mapserverd.Open(ctx, config)
+	cancel()
+	check(t, err)
+	check(t, errors.Join(s.SignHead(t.Context()), s.Close()))
 }
 
 func TestHeadsFollowTheClock(t *testing.T) {
@@ -169,7 +192,7 @@ func TestFailedDisk(t *testing.T) {
 		}
 		return do()
 	})
-	s, err := mapserverd.Open(config)
+	s, err := mapserverd.Open(t.Context(), config)
 	check(t, err)
 	defer s.Close()
 	web := httptest.NewServer(s.Handler())

@@ -48,7 +48,7 @@ func TestShardThatCannotBe(t *testing.T) {
 	for shard, want := range map[mapserverd.Shard]string{{Index: 0, Count: 4}: "no shard 0/4", {Index: 1, Count: 4}: "none of its names falls in shard 1/4"} {
 		config := newConfig(t)
 		config.Shard = shard
-		if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 		config.Shard = mapserverd.Shard{Index: 4, Count: 4}

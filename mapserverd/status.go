@@ -9,14 +9,14 @@ import (
 
 // A Status describes a map at one moment.
 type Status struct {
-	Origin   string    // the first line of its checkpoints, by which witnesses know it
-	Revision uint64    // of the latest head
-	Signed   time.Time // when that was signed, by the map's clock
-	Complete time.Time // that head's complete-through time; zero until the logs are caught up with
-	Names    []string  // as in Config
-	Shard    Shard     // zero for the whole
-	CAs      int       // the number of supported CA keys
-	Writer   bool      // false for a Node that is a standby or a front end
+	Origin          string    // the first line of its checkpoints, by which witnesses know it
+	Revision        uint64    // of the latest head
+	Signed          time.Time // when that was signed, by the map's clock
+	CompleteThrough time.Time // when that head says the logs were last caught up with; zero until they are
+	Names           []string  // as in Config
+	Shard           Shard     // zero for the whole
+	CAs             int       // the number of supported CA keys
+	Writer          bool      // false for a Node that is a standby or a front end
 
 	Logs      []LogStatus     // those in the charter
 	Witnesses []WitnessStatus // those in the Config
@@ -26,7 +26,7 @@ type Status struct {
 func (s *Server) Status() Status {
 	head, charter := s.engine.Head(), s.engine.ParsedCharter()
 	status := Status{
-		Origin: s.engine.Origin(), Revision: head.Revision, Signed: head.Time, Complete: head.Complete,
+		Origin: s.engine.Origin(), Revision: head.Revision, Signed: head.Time, CompleteThrough: head.Complete,
 		Shard: Shard(charter.Shard), CAs: len(charter.CAs), Writer: s.catchUp == nil,
 		Logs: s.logStatus(), Witnesses: s.witnessStatus(),
 	}

@@ -111,7 +111,7 @@ func TestSilentWitnessHoldsUpNoHead(t *testing.T) {
 	check(t, err)
 	config, cert := newConfig(t), issue("www.example.com")
 	config.Witnesses = []mapserverd.Witness{{URL: silent.URL, Key: key}, {URL: silent.URL + "/again", Key: key}}
-	if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), "given twice") {
+	if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), "given twice") {
 		t.Fatalf("one witness twice: %v", err)
 	}
 	config.Witnesses = config.Witnesses[:1]

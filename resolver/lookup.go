@@ -16,10 +16,10 @@ import (
 
 // An Answer is what one map has proven about a name.
 type Answer struct {
-	Map      string // its name in the trust package
-	Head     []byte // as signed
-	Revision uint64
-	Complete time.Time // when the map had last caught up with its logs
+	Map             string // its name in the trust package
+	Head            []byte // as signed
+	Revision        uint64
+	CompleteThrough time.Time // when the map had last caught up with its logs
 
 	// CAs are those under which the map holds a certificate for the name, or for a
 	// wildcard that covers it, that had not expired at the lookup.
@@ -53,7 +53,7 @@ func (r *Resolver) Lookup(ctx context.Context, name string) ([]Answer, error) {
 }
 
 func describe(a *evidence.Answer, name string, now time.Time) Answer {
-	out := Answer{Map: a.Map.Name, Head: bytes.Clone(a.Signed), Revision: a.Head.Revision, Complete: a.Head.Complete}
+	out := Answer{Map: a.Map.Name, Head: bytes.Clone(a.Signed), Revision: a.Head.Revision, CompleteThrough: a.Head.Complete}
 	level := len(names.Path(name)) - 1
 	for _, row := range slices.Concat(a.Rows(level, false), a.Rows(level-1, true)) {
 		if !now.After(row.LastExpiry) && !slices.Contains(out.CAs, row.CA) {

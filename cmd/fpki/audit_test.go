@@ -26,7 +26,7 @@ func TestAuditScripts(t *testing.T) {
 	}
 	ca, dir, twin := testca.NewRoot("Root", testca.Options{}), t.TempDir(), t.TempDir()
 	open := func(dir, name string) *mapserverd.Server {
-		s, err := mapserverd.Open(mapserverd.Config{Dir: dir, Roots: []*x509.Certificate{ca.Cert}, Names: []string{"example.com"}})
+		s, err := mapserverd.Open(t.Context(), mapserverd.Config{Dir: dir, Roots: []*x509.Certificate{ca.Cert}, Names: []string{"example.com"}})
 		fatal(err)
 		t.Cleanup(func() { _ = s.Close() })
 		fatal(s.Add(t.Context(), ca.Issue(testca.Spec{Names: []string{name}}).DER()))

@@ -20,7 +20,7 @@ func TestShardScripts(t *testing.T) {
 	corp, other := w.NewCA("Corp Root"), w.NewCA("Other CA")
 	f := &fixture{files: map[string][]byte{"roots.pem": w.RootsPEM(), "corp.pem": corp.PEM()}, env: map[string]string{"GORACE": "atexit_sleep_ms=0"}}
 	start := func(name, dir, names string, index, count int, ca *conformance.CA) {
-		s, err := mapserverd.Open(mapserverd.Config{Dir: dir, Names: []string{names}, Shard: mapserverd.Shard{Index: index, Count: count},
+		s, err := mapserverd.Open(t.Context(), mapserverd.Config{Dir: dir, Names: []string{names}, Shard: mapserverd.Shard{Index: index, Count: count},
 			Roots: []*x509.Certificate{ca.Certificate, other.Certificate}, CacheSize: 16 << 20})
 		if err != nil {
 			t.Fatal(err)
@@ -31,7 +31,7 @@ func TestShardScripts(t *testing.T) {
 		f.env[name] = fmt.Sprintf("%s: {keys: [%q], url: %q}", name, s.VerifierKey(), front.URL)
 	}
 	first, twin := t.TempDir(), t.TempDir()
-	if _, err := mapserverd.VerifierKeys(first); err != nil { // a key that has signed cannot start a new map
+	if _, err := mapserverd.EnsureKeys(first); err != nil { // a key that has signed cannot start a new map
 		t.Fatal(err)
 	}
 	key, err := os.ReadFile(filepath.Join(first, "key"))

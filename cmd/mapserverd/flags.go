@@ -66,14 +66,6 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: %w", err)
 		}
 	}
-	// A map never drops a CA, so a slip would stay in its charter. Roots older than
-	// version 3 cannot say that they are CAs.
-	for _, c := range f.roots.Certificates() {
-		if !c.IsCA && c.Version >= 3 {
-			return mapserverd.Config{}, cli.Usagef(cmd, "--roots: the certificate of %.200q is not a CA's: give a file with only CAs",
-				cmp.Or(strings.Join(c.DNSNames, ", "), c.Subject.String()))
-		}
-	}
 	var shard wire.Shard
 	if cmd.Flags().Changed("shard") {
 		var err error

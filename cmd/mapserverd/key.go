@@ -28,7 +28,7 @@ While the map signs with two keys, this is the newer.`,
 				return err
 			}
 			_, missing := os.Stat(filepath.Join(dir, "key"))
-			keys, err := mapserverd.VerifierKeys(dir)
+			keys, err := mapserverd.EnsureKeys(dir)
 			if err != nil {
 				return err
 			}

@@ -51,7 +51,7 @@ func newRotation(r mapserverd.Rotation, name, short, long, done string) *cobra.C
 		}
 		report := done
 		if r != mapserverd.NewSalt {
-			keys, err := mapserverd.VerifierKeys(*dir)
+			keys, err := mapserverd.EnsureKeys(*dir)
 			if err != nil {
 				return err
 			}

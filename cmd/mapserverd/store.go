@@ -62,5 +62,5 @@ func openServer(ctx context.Context, config mapserverd.Config, front bool) (serv
 	case config.Store != "":
 		return mapserverd.OpenNode(ctx, config)
 	}
-	return mapserverd.Open(config)
+	return mapserverd.Open(ctx, config)
 }

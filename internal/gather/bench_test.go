@@ -28,7 +28,7 @@ func must[T any](v T, err error) T {
 func BenchmarkFreshAnswer(b *testing.B) {
 	const certificates, name = 4096, "www.site7.com"
 	ca := testca.NewRoot("Root", testca.Options{})
-	server := must(mapserverd.Open(mapserverd.Config{Dir: b.TempDir(), Roots: []*x509.Certificate{ca.Cert}}))
+	server := must(mapserverd.Open(b.Context(), mapserverd.Config{Dir: b.TempDir(), Roots: []*x509.Certificate{ca.Cert}}))
 	defer server.Close()
 	var wg sync.WaitGroup
 	for i := range certificates {

@@ -31,7 +31,7 @@ func pageOf(i, size int) []byte {
 
 func TestStatedLimits(t *testing.T) {
 	ca := testca.NewRoot("Root", testca.Options{})
-	server := must(mapserverd.Open(mapserverd.Config{Dir: t.TempDir(), Roots: []*x509.Certificate{ca.Cert}, Names: []string{"example.com"}}))
+	server := must(mapserverd.Open(t.Context(), mapserverd.Config{Dir: t.TempDir(), Roots: []*x509.Certificate{ca.Cert}, Names: []string{"example.com"}}))
 	defer server.Close()
 
 	// fetch gathers for a verdict that needs pages of some sizes, and can name only so many at a

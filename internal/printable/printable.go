@@ -46,10 +46,16 @@ func Error(err error) error {
 	if err == nil || Is(err.Error()) {
 		return err
 	}
-	return escaped{err}
+	return Brief(err, math.MaxInt)
 }
 
-type escaped struct{ error }
+// Brief wraps err, which is not nil, in an error with its text as [Short] gives it.
+func Brief(err error, limit int) error { return &escaped{Short(err.Error(), limit), err} }
 
-func (e escaped) Error() string { return Escape(e.error.Error()) }
-func (e escaped) Unwrap() error { return e.error }
+type escaped struct {
+	text  string
+	cause error
+}
+
+func (e *escaped) Error() string { return e.text }
+func (e *escaped) Unwrap() error { return e.cause }

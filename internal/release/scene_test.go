@@ -1,6 +1,7 @@
 package release
 
 import (
+	"context"
 	"encoding/base64"
 	"encoding/pem"
 	"fmt"
@@ -73,7 +74,7 @@ func (s *scene) addFiles(root *testca.CA, cert *testca.Cert) {
 
 func (s *scene) serveMap(folder string, root *testca.CA, cert *testca.Cert) (url, dns string) {
 	s.run("bash", "-c", "mapserverd import --dir "+folder+" --roots ca.pem --names example.com fullchain.pem")
-	server, err := mapserverd.Open(mapserverd.Config{Dir: s.path(folder)})
+	server, err := mapserverd.Open(context.Background(), mapserverd.Config{Dir: s.path(folder)})
 	check(s.t, err)
 	s.t.Cleanup(func() { check(s.t, server.Close()) })
 	listener, err := server.ListenDNS(mapserverd.DNSConfig{Addr: "127.0.0.1:0", Zone: zone})

@@ -21,7 +21,7 @@ func Example() {
 	defer os.RemoveAll(dir)
 
 	// A map to audit, and a trust package that lists it.
-	server, err := mapserverd.Open(mapserverd.Config{Dir: filepath.Join(dir, "map"), Names: []string{"example.com"}})
+	server, err := mapserverd.Open(context.Background(), mapserverd.Config{Dir: filepath.Join(dir, "map"), Names: []string{"example.com"}})
 	if err != nil {
 		log.Panic(err)
 	}

@@ -28,7 +28,7 @@ func TestStateOfVersion1(t *testing.T) {
 	set := fixture.Load(t, "v1")
 	log := set.StartLog(t, set.Now)
 	log.AddEntries(ctlogtest.Entry{Leaf: set.Next.Chain[0], Chain: set.Next.Chain[1:]})
-	s := must(mapserverd.Open(mapserverd.Config{
+	s := must(mapserverd.Open(t.Context(), mapserverd.Config{
 		Dir: set.Copy(t, "map"), Now: set.Now, CacheSize: 8 << 20,
 		Logs: mapserverd.LogsConfig{List: fixture.ListURL, Client: log.Client(), Poll: time.Hour},
 	}))

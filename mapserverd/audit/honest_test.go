@@ -50,7 +50,7 @@ func TestHonestMapRaisesNoAlarm(t *testing.T) {
 	tiled.Inject("", -1, ctlogtest.Status(http.StatusNotFound, ""))
 	w.follow(plain, tiled)
 	w.restart()
-	if w.clean(); w.Status().Complete.IsZero() {
+	if w.clean(); w.Status().CompleteThrough.IsZero() {
 		t.Fatal("no time is held")
 	}
 	tiled.Heal()

@@ -1,6 +1,7 @@
 package audit_test
 
 import (
+	"context"
 	"crypto/x509"
 	"net/http"
 	"net/http/httptest"
@@ -81,7 +82,7 @@ func (w *world) restart() {
 	if w.Server != nil {
 		check(w, w.Close())
 	}
-	w.Server = must(mapserverd.Open(w.config))
+	w.Server = must(mapserverd.Open(context.Background(), w.config))
 	w.serve(w.Handler())
 }
 
@@ -109,7 +110,7 @@ func (w *world) until(what string, done func() bool) {
 func (w *world) catchUp(since time.Time) {
 	w.until("the logs", func() bool {
 		check(w, w.SignHead(w.Context()))
-		return !w.Status().Complete.Before(since.Truncate(time.Millisecond))
+		return !w.Status().CompleteThrough.Before(since.Truncate(time.Millisecond))
 	})
 }
 

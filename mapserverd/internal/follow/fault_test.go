@@ -80,7 +80,7 @@ func TestRetryAfterIsObeyed(t *testing.T) {
 	m.await("the refusal", func() bool { return m.log(0).Err != nil })
 	m.awaitPolls(good)
 	m.awaitPolls(good)
-	if n := limited.Requests(""); n != 1 || !m.Status().Complete.IsZero() {
+	if n := limited.Requests(""); n != 1 || !m.Status().CompleteThrough.IsZero() {
 		t.Errorf("%d requests, and %+v", n, m.Status())
 	}
 }
@@ -116,7 +116,7 @@ func TestARewrittenLogIsStopped(t *testing.T) {
 		requests := l.Requests("")
 		m = start(t, config)
 		m.awaitPolls(good)
-		if !m.log(0).Stopped || l.Requests("") != requests || m.has(forged) || !m.Status().Complete.IsZero() {
+		if !m.log(0).Stopped || l.Requests("") != requests || m.has(forged) || !m.Status().CompleteThrough.IsZero() {
 			t.Fatalf("after a restart: %+v", m.Status())
 		}
 		message := []byte(m.log(0).Err.Error())
@@ -143,7 +143,7 @@ func TestAFrozenHeadStopsCounting(t *testing.T) {
 			m := start(t, config)
 			m.awaitComplete()
 			m.awaitPolls(l)
-			if s := m.Status(); !s.Complete.Equal(want) || (s.Logs[0].Err == nil) != want.Equal(now) {
+			if s := m.Status(); !s.CompleteThrough.Equal(want) || (s.Logs[0].Err == nil) != want.Equal(now) {
 				t.Errorf("a head dated %v from now: %+v", offset, s)
 			}
 			check(t, m.Close())

@@ -72,18 +72,18 @@ func TestRestartGoesOnAndIdlingMakesNoRevision(t *testing.T) {
 			t.Errorf("revision %d became %d", before.Revision, after.Revision)
 		}
 		check(t, m.SignHead(t.Context()))
-		if !m.Status().Complete.After(before.Complete) {
+		if !m.Status().CompleteThrough.After(before.CompleteThrough) {
 			t.Error("the next head did not carry the progress")
 		}
 		l.AddEntries(foreign)
 		m.await("the position", func() bool { return m.log(0).Position == 603 })
 		check(t, m.Close())
-		complete := m.Status().Complete
+		complete := m.Status().CompleteThrough
 
 		unfollowed := config
 		unfollowed.Logs = mapserverd.LogsConfig{}
 		m = start(t, unfollowed)
-		if s := m.Status(); !s.Complete.Equal(complete) || s.Logs[0].Position != 603 || !m.hasSaid("stands still") {
+		if s := m.Status(); !s.CompleteThrough.Equal(complete) || s.Logs[0].Position != 603 || !m.hasSaid("stands still") {
 			t.Errorf("without a list: %+v, want it complete through %v", s, complete)
 		}
 		check(t, m.Close())
@@ -96,7 +96,7 @@ func TestRestartGoesOnAndIdlingMakesNoRevision(t *testing.T) {
 		check(t, m.Close())
 
 		unfollowed.Names, config.Names = []string{"example.com", "example.org"}, nil
-		if m = start(t, unfollowed); !m.Status().Complete.IsZero() || m.has(wider) {
+		if m = start(t, unfollowed); !m.Status().CompleteThrough.IsZero() || m.has(wider) {
 			t.Errorf("with a name that it has not read for: %+v", m.Status())
 		}
 		check(t, m.Close())
@@ -107,7 +107,7 @@ func TestRestartGoesOnAndIdlingMakesNoRevision(t *testing.T) {
 		check(t, m.Close())
 
 		config.Logs.List = mapserverd.NoLogs
-		if s := start(t, config).Status(); len(s.Logs) > 0 || !s.Complete.Equal(s.Signed) {
+		if s := start(t, config).Status(); len(s.Logs) > 0 || !s.CompleteThrough.Equal(s.Signed) {
 			t.Errorf("with its logs taken away: %+v", s)
 		}
 	})
@@ -178,10 +178,10 @@ func TestTheListChanges(t *testing.T) {
 	b.Inject("", -1, ctlogtest.Status(http.StatusBadGateway, ""))
 	setList(t, files, bytes.Replace(ctlogtest.List(a, b), []byte(`"operators": [`), []byte(`"novel": 1, "operators": [{"name": "None", "logs": []},`), 1))
 	inCharter(2)
-	held := m.Status().Complete
+	held := m.Status().CompleteThrough
 	m.awaitPolls(a)
 	check(t, m.SignHead(t.Context()))
-	if got := m.Status().Complete; held.IsZero() || !got.Equal(held) {
+	if got := m.Status().CompleteThrough; held.IsZero() || !got.Equal(held) {
 		t.Errorf("with an unread log, complete-through went from %v to %v", held, got)
 	}
 	b.Heal()
@@ -211,7 +211,7 @@ func TestTheListChanges(t *testing.T) {
 	m.awaitFiled(c)
 	check(t, m.Close())
 	config.Logs.List += "/mistyped"
-	if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), "/mistyped") {
+	if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), "/mistyped") {
 		t.Errorf("with another list that is bad: %v", err)
 	}
 }
@@ -227,7 +227,7 @@ func TestParseFrom(t *testing.T) {
 	}
 	config := newConfig(t, ctlogtest.New(t, ctlogtest.Options{}))
 	config.Logs.From = must(mapserverd.ParseFrom("2999-01-01"))
-	if _, err := mapserverd.Open(config); err == nil || !strings.Contains(err.Error(), "future") {
+	if _, err := mapserverd.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), "future") {
 		t.Errorf("a start in the future: %v", err)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/mapserverd/internal/loglist"
 )
@@ -63,7 +64,7 @@ func (f *Follower) fetchList(ctx context.Context) (l *list, err error) {
 	if name, isURL := f.listName(); !isURL {
 		data, err = textfile.ReadRaw(name, loglist.MaxSize)
 	} else if data, err = f.download(ctx); err != nil {
-		err = fmt.Errorf("%s: %.300q", name, err.Error()) // the transport may repeat what a server said
+		err = fmt.Errorf("%s: %w", name, printable.Brief(err, 300)) // the transport may repeat what a server said
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the log list: %w", err)

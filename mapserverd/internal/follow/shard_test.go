@@ -20,7 +20,7 @@ func TestOnlyAWiderShardReadsTheLogsAgain(t *testing.T) {
 
 	for _, shard := range []mapserverd.Shard{{Index: 2, Count: 4}, last} {
 		m = start(t, mapserverd.Config{Dir: config.Dir, Shard: shard})
-		if wider := shard == last; m.Status().Complete.IsZero() != wider || wider && m.has(skipped) {
+		if wider := shard == last; m.Status().CompleteThrough.IsZero() != wider || wider && m.has(skipped) {
 			t.Errorf("as shard %v: %+v", shard, m.Status())
 		}
 		check(t, m.Close())

@@ -81,7 +81,7 @@ func start(tb testing.TB, config mapserverd.Config) *running {
 	r := &running{tb: tb}
 	config.Logger = slog.New(slog.NewTextHandler(r, nil))
 	var err error
-	r.Server, err = mapserverd.Open(config)
+	r.Server, err = mapserverd.Open(tb.Context(), config)
 	check(tb, err)
 	web := httptest.NewServer(r.Handler())
 	tb.Cleanup(func() {
@@ -119,7 +119,7 @@ func (r *running) log(i int) mapserverd.LogStatus { return r.Status().Logs[i] }
 
 func (r *running) awaitComplete() {
 	r.tb.Helper()
-	r.await("the first catch-up", func() bool { return !r.Status().Complete.IsZero() })
+	r.await("the first catch-up", func() bool { return !r.Status().CompleteThrough.IsZero() })
 }
 
 // awaitPolls returns once the map has made two more whole attempts at a log.

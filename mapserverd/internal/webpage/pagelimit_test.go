@@ -21,7 +21,7 @@ func TestLimitOfPagesRead(t *testing.T) {
 	root := testca.NewRoot("Root", testca.Options{})
 	// Two large certificates in one place take three pages, with their index, and one takes one.
 	testenv.Limits(t, testenv.Limit{Row: "Web page: pages read; sending", Value: 400, Past: "1 missing, and counted: true", Memory: 512 << 20, Slow: true, Try: func(n int) error {
-		s, err := mapserverd.Open(mapserverd.Config{Dir: t.TempDir(), Roots: []*x509.Certificate{root.Cert}, Names: []string{"example.com"}, CacheSize: 8 << 20})
+		s, err := mapserverd.Open(t.Context(), mapserverd.Config{Dir: t.TempDir(), Roots: []*x509.Certificate{root.Cert}, Names: []string{"example.com"}, CacheSize: 8 << 20})
 		if err != nil {
 			return err
 		}
