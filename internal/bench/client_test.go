@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -12,7 +14,7 @@ func TestClientTable(t *testing.T) {
 	t.Parallel()
 	testenv.Program(t, "unbound")
 	var table strings.Builder
-	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^client/"}, &table, io.Discard); err != nil {
+	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^client/", "-mapserverd", buildMapserverd(t)}, &table, io.Discard); err != nil {
 		t.Fatal(err)
 	}
 	if text := table.String(); strings.Count(text, "\n") != 2+9 || strings.Contains(text, "NaN") || strings.Contains(text, "Inf") {
