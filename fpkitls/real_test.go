@@ -82,6 +82,7 @@ func TestRealSites(t *testing.T) {
 }
 
 func TestRealSitesThroughUnbound(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	testenv.Program(t, "unbound")
 	replayRealSites(t, func(authoritative string) string { return testenv.Unbound(t, replayZone, authoritative) })

@@ -19,22 +19,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 )
 
 var (
-	kills     = flag.Int("kills", sized(4, 6), "how often TestKills kills the map")
+	kills     = flag.Int("kills", testenv.Sized(4, 6), "how often TestKills kills the map")
 	crashSeed = flag.Uint64("crash-seed", 1, "the seed of the moments at which a map is killed or its disk fails")
 )
-
-// sized keeps the usual run short, and leaves the thorough one to CI.
-func sized(usual, inCI int) int {
-	if os.Getenv("CI") != "" {
-		return inCI
-	}
-	return usual
-}
 
 const victimDir, victimList = "FPKI_TEST_VICTIM_DIR", "FPKI_TEST_VICTIM_LIST"
 
@@ -154,7 +147,7 @@ func TestDiskFaults(t *testing.T) {
 		}
 	}
 	// And ever later in a start, until one gets through.
-	for step, opened := int64(1), false; !opened; step += 1 + random.Int64N(int64(sized(9, 3))) {
+	for step, opened := int64(1), false; !opened; step += 1 + random.Int64N(int64(testenv.Sized(9, 3))) {
 		var ops atomic.Int64
 		config := o.config
 		config.SetIntercept(func(_ kv.Op, _ string, do func() error) error {

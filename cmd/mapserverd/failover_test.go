@@ -211,7 +211,7 @@ rules: [{names: [example.com], highly_trusted: [corp], fail: hard, timeout: 30s}
 			heads[head.Revision], last = head, head.Revision
 		})
 	}
-	steps := sized(8, 20)
+	steps := testenv.Sized(8, 20)
 	progress := func(when string) {
 		count := func() int { mu.Lock(); defer mu.Unlock(); return len(acknowledged) }
 		filed, checked := count(), checks.Load()

@@ -27,14 +27,6 @@ import (
 
 const replayTime = "2025-01-15T00:00:00Z"
 
-// sized keeps the usual run short, and leaves the thorough one to CI.
-func sized(usual, inCI int) int {
-	if os.Getenv("CI") != "" {
-		return inCI
-	}
-	return usual
-}
-
 // A logEntry is decoded here apart from the map's own reader, to check that too.
 type logEntry struct {
 	LeafInput []byte `json:"leaf_input"`
@@ -156,7 +148,7 @@ func TestRealEntriesAreProven(t *testing.T) {
 			client := testmap.Dial(t, s.URL, s.Keys[0])
 			var lookups errgroup.Group
 			lookups.SetLimit(16)
-			for some := range slices.Chunk(slices.Sorted(maps.Keys(want)), sized(10, 1)) {
+			for some := range slices.Chunk(slices.Sorted(maps.Keys(want)), testenv.Sized(10, 1)) {
 				name, ids := some[0], want[some[0]]
 				lookups.Go(func() error {
 					contents, err := client.Lookup(name)

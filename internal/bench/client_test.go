@@ -11,6 +11,7 @@ import (
 )
 
 func TestClientTable(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	testenv.Program(t, "unbound")
 	var table strings.Builder

@@ -26,6 +26,7 @@ func buildMapserverd(t *testing.T) string {
 }
 
 func TestMapTable(t *testing.T) {
+	testenv.Slow(t)
 	testenv.Program(t, "dnsperf")
 	var table strings.Builder
 	if err := run(t.Context(), []string{"-n", "200", "-round", "10ms", "-only", "^map/", "-mapserverd", buildMapserverd(t)}, &table, io.Discard); err != nil {

@@ -10,6 +10,7 @@ import (
 )
 
 func TestPostgresTable(t *testing.T) {
+	testenv.Slow(t)
 	testenv.Program(t, "dnsperf")
 	testenv.Program(t, "psql")
 	var table strings.Builder

@@ -2,7 +2,6 @@ package testenv
 
 import (
 	"fmt"
-	"os"
 	"runtime"
 	"runtime/debug"
 	"time"
@@ -60,13 +59,4 @@ func allocated() uint64 {
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return stats.TotalAlloc
-}
-
-// Slow skips a test that takes too long for each run, unless CI is set. CI runs all tests once
-// more under the race detector, and that run skips it too.
-func Slow(tb T) {
-	tb.Helper()
-	if os.Getenv("CI") == "" || race {
-		tb.Skipf("this test is slow: it runs with CI=true and without -race")
-	}
 }

@@ -25,7 +25,7 @@ func TestRealEntriesInEitherOrder(t *testing.T) {
 	admitter := admit.New(admit.Config{Roots: forward.Roots(), Files: forward.Files, Now: now})
 	var certs []*admit.Certificate
 	stride := 4
-	if thorough {
+	if testenv.Thorough() {
 		stride = 1
 	}
 	for some := range slices.Chunk(slices.Collect(bytes.Lines(lines)), stride) {

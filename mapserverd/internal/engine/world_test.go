@@ -15,6 +15,7 @@ import (
 	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/tree"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
@@ -24,14 +25,11 @@ import (
 
 var _ route.Map = (*Engine)(nil)
 
-// thorough is for CI. The usual run tries fewer cases.
-var thorough = os.Getenv("CI") != ""
-
 func TestMain(m *testing.M) {
 	if os.Getenv("RAPID_SEED") == "" {
 		_ = flag.Set("rapid.seed", "1") // the command line is parsed later, and wins
 	}
-	if _ = flag.Set("rapid.checks", "8"); thorough { // each opens a store
+	if _ = flag.Set("rapid.checks", "8"); testenv.Thorough() { // each opens a store
 		_ = flag.Set("rapid.checks", "25")
 	}
 	os.Exit(m.Run())
