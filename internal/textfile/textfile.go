@@ -1,6 +1,7 @@
 // Package textfile reads text as people save it. Call Read for a file, Decode for
 // bytes and NewReader for a stream. Each gives UTF-8 with "\n" line ends and no
-// byte-order mark, from UTF-8, UTF-16 or UTF-32 with any kind of line end.
+// byte-order mark, from UTF-8, UTF-16 or UTF-32 with any kind of line end. What joining
+// files leaves behind goes too: a mark that begins a later line, and DOS's final Ctrl-Z.
 //
 // Bytes of a legacy code page pass through unchanged, since the page cannot be
 // known: they are harmless in a comment, and the parser refuses them elsewhere.
@@ -46,12 +47,11 @@ func ReadRaw(path string, limit int64) ([]byte, error) {
 	return nil, fmt.Errorf("%s: the file is over the limit of %d bytes", path, limit)
 }
 
-// Decode returns the decoded text in a new slice. It also drops what joining files
-// leaves behind: a byte-order mark that begins a later line, and DOS's final Ctrl-Z.
+// Decode returns the decoded text in a new slice.
 func Decode(data []byte) []byte {
 	// Memory cannot fail to be read, and the decoders replace what is malformed.
 	text, _ := io.ReadAll(NewReader(bytes.NewReader(data)))
-	return bytes.TrimSuffix(bytes.ReplaceAll(text, []byte("\n"+mark), []byte("\n")), []byte("\x1a"))
+	return text
 }
 
 // NewReader returns a reader of the decoded text. It reads the start of r at once.
@@ -66,47 +66,10 @@ func NewReader(r io.Reader) io.Reader {
 	if e := detect(head); e != nil {
 		r = e.NewDecoder().Reader(r)
 	}
-	return &lineEnds{in: bufio.NewReader(r), atStart: true}
+	return &cleaner{in: bufio.NewReader(r), atLine: true}
 }
 
 // failed repeats an error that was met while reading ahead.
 type failed struct{ err error }
 
 func (f failed) Read([]byte) (int, error) { return 0, f.err }
-
-// lineEnds drops the byte-order mark and turns CRLF and CR into LF.
-type lineEnds struct {
-	in               *bufio.Reader
-	atStart, afterCR bool
-}
-
-func (l *lineEnds) Read(p []byte) (int, error) {
-	// Some programs add a mark to a file that has one.
-	for l.atStart {
-		next, err := l.in.Peek(len(mark))
-		if l.atStart = string(next) == mark; l.atStart {
-			_, err = l.in.Discard(len(mark))
-		}
-		if err != nil && err != io.EOF {
-			return 0, err
-		}
-	}
-	for {
-		n, err := l.in.Read(p)
-		if n == 0 || !l.afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
-			return n, err
-		}
-		kept := p[:0]
-		for _, c := range p[:n] {
-			if c == '\r' {
-				kept = append(kept, '\n')
-			} else if c != '\n' || !l.afterCR {
-				kept = append(kept, c)
-			}
-			l.afterCR = c == '\r'
-		}
-		if len(kept) > 0 || err != nil {
-			return len(kept), err
-		}
-	}
-}

@@ -47,7 +47,8 @@ func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
 }
 
 func TestOddities(t *testing.T) {
-	for saved, want := range map[string]string{mark + mark + "a": "a", "caf\xe9": "caf\xe9", "a" + mark: "a" + mark} {
+	for saved, want := range map[string]string{mark + mark + "a": "a", "caf\xe9": "caf\xe9", "a" + mark: "a" + mark,
+		"a\r\n" + mark + "b\x1a": "a\nb", "a\x1ab\n\xefc": "a\x1ab\n\xefc"} {
 		if got := Decode([]byte(saved)); string(got) != want {
 			t.Errorf("Decode(%q) = %q, want %q", saved, got, want)
 		}
@@ -80,12 +81,13 @@ func TestReadLimit(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, seed := range []string{"a\r\nb\r", mark + "a", "\xff\xfea\x00\r\x00\n", "\x00a\x00b", "\xff\xfe\x00\x00a"} {
+	for _, seed := range []string{"a\r\nb\r", mark + "a", "\xff\xfea\x00\r\x00\n", "\x00a\x00b", "\xff\xfe\x00\x00a",
+		"0\x1a", "a\r" + mark + mark + "\nb" + mark + "\x1a\n\xef"} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		text := Decode(data)
-		if bytes.Contains(text, []byte("\r")) || bytes.HasPrefix(text, []byte(mark)) {
+		if bytes.Contains(text, []byte("\r")) || strings.Contains("\n"+string(text), "\n"+mark) {
 			t.Errorf("%q is not clean", text)
 		}
 		streamed, err := io.ReadAll(iotest.OneByteReader(NewReader(bytes.NewReader(data))))
