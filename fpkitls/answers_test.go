@@ -13,6 +13,7 @@ import (
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -168,7 +169,7 @@ func TestConcurrentChecksShareOneFetch(t *testing.T) {
 			}
 		})
 	}
-	eventually(t, "the map is asked", func() bool { return asked.Load() > 0 })
+	testenv.Eventually(t, "the map is asked", func() bool { return asked.Load() > 0 })
 	close(release)
 	wg.Wait()
 	expect(t, v, "example.com", issue(w.Standard, "example.com"), fpkitls.Verified) // from the cache

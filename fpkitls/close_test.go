@@ -15,6 +15,7 @@ import (
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/internal/leaktest"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -60,10 +61,10 @@ func TestCloseLeavesNothing(t *testing.T) {
 		fpkitls.WithUpdates(updates.url, 10*time.Millisecond), fpkitls.WithGossip(auditor.url, 10*time.Millisecond))
 	expect(t, v, "a.example.com", c, fpkitls.Verified)
 	get := v.Stapler(func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return new(c.TLS()), nil })
-	eventually(t, "a staple is served", func() bool {
+	testenv.Eventually(t, "a staple is served", func() bool {
 		return len(must(get(&tls.ClientHelloInfo{ServerName: "b.example.com"})).Certificate) > len(c.Chain)
 	})
-	eventually(t, "the auditor hears", func() bool { return heard.Load() > 0 })
+	testenv.Eventually(t, "the auditor hears", func() bool { return heard.Load() > 0 })
 
 	maps.shut.Store(true)
 	updates.shut.Store(true)
@@ -75,7 +76,7 @@ func TestCloseLeavesNothing(t *testing.T) {
 	})
 	v.Prefetch("d.example.com")
 	must(get(&tls.ClientHelloInfo{ServerName: "e.example.com"}))
-	eventually(t, "all are held", func() bool { return maps.held.Load() >= 3 && updates.held.Load() > 0 })
+	testenv.Eventually(t, "all are held", func() bool { return maps.held.Load() >= 3 && updates.held.Load() > 0 })
 	p.check(v.Close())
 	waiting.Wait()
 

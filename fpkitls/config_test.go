@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/testenv"
 )
 
 func wantRefusal(tb testing.TB, err error, reason fpkitls.Reason) *fpkitls.RefusalError {
@@ -111,7 +112,7 @@ func TestDialerLooksUpBeforeTheHandshake(t *testing.T) {
 		d := &fpkitls.Dialer{Verifier: verifier(w), Config: &tls.Config{ServerName: "example.com"}}
 		done <- closed(d.DialContext(t.Context(), "tcp", silent.Addr().String()))
 	}()
-	eventually(t, "the map is asked", func() bool { return w.Map.Requests() > 0 })
+	testenv.Eventually(t, "the map is asked", func() bool { return w.Map.Requests() > 0 })
 	silent.Close()
 	if <-done == nil {
 		t.Error("the dial succeeded without a server")

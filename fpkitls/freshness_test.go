@@ -10,6 +10,7 @@ import (
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -103,9 +104,9 @@ func TestNameInUseIsRefreshedAheadOfTime(t *testing.T) {
 	expect(t, v, "example.com", c, fpkitls.Verified)
 	w.Advance(time.Minute)
 	expect(t, v, "example.com", c, fpkitls.Verified) // without waiting for the map, which is held
-	eventually(t, "the map is asked", func() bool { return asked.Load() == 1 })
+	testenv.Eventually(t, "the map is asked", func() bool { return asked.Load() == 1 })
 	close(release)
-	eventually(t, "the verdict turns", func() bool {
+	testenv.Eventually(t, "the verdict turns", func() bool {
 		got, _ := v.CheckChain(t.Context(), "example.com", c.Chain)
 		return got.Reason == fpkitls.ReasonRevoked
 	})
@@ -117,5 +118,5 @@ func TestRefreshAheadNeedsNoRequestToStartIt(t *testing.T) {
 	asked := countAnswers(w.Map, nil)
 	v := verifier(w, func(r *trustpkg.Rule) { r.Refresh = new(200 * time.Millisecond) })
 	expect(t, v, "example.com", issue(w.Trusted, "example.com"), fpkitls.Verified)
-	eventually(t, "the map is asked again", func() bool { return asked.Load() == 2 })
+	testenv.Eventually(t, "the map is asked again", func() bool { return asked.Load() == 2 })
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/gossip"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/wire"
 )
 
@@ -52,7 +53,7 @@ func TestGossip(t *testing.T) {
 		expect(t, v, "again-"+name, c, fpkitls.Verified)
 		want = append(want, w.Map.Server.Status().Revision)
 	}
-	eventually(t, "the outage is reported", func() bool {
+	testenv.Eventually(t, "the outage is reported", func() bool {
 		return slices.ContainsFunc(recorded[fpkitls.GossipFault](&events), func(f fpkitls.GossipFault) bool { return f.Unsent == 2 })
 	})
 	down.Store(false)
@@ -71,7 +72,7 @@ func TestGossip(t *testing.T) {
 	for len(heard) > 0 {
 		<-heard
 	}
-	eventually(t, "Close sends the heads", func() bool {
+	testenv.Eventually(t, "Close sends the heads", func() bool {
 		brief := w.NewVerifier(w.Package(rule()), fpkitls.WithGossip(auditor.URL, time.Hour))
 		expect(t, brief, "a.example.com", c, fpkitls.Verified)
 		return brief.Close() == nil && len(heard) > 0

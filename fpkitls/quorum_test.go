@@ -11,6 +11,7 @@ import (
 
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -121,16 +122,16 @@ func TestDeadMapCostsOneTimeout(t *testing.T) {
 	var events recorder
 	v, c := w.NewVerifier(w.Package(rule(soft, timeout(time.Second))), events.option()), issue(w.Standard, "*.example.com")
 	mentions(t, expect(t, v, "first.example.com", c, fpkitls.Unchecked).Detail, "no answer in time (1s)")
-	eventually(t, "the fault is noted", func() bool { return len(recorded[fpkitls.MapFault](&events)) > 0 })
+	testenv.Eventually(t, "the fault is noted", func() bool { return len(recorded[fpkitls.MapFault](&events)) > 0 })
 	for i := range 5 {
 		mentions(t, expect(t, v, fmt.Sprintf("n%d.example.com", i), c, fpkitls.Unchecked).Detail, "was given 20ms")
 	}
 
 	w.Map.Intercept(nil)
 	asked := w.Map.Requests()
-	eventually(t, "the client asks by itself", func() bool { return w.Map.Requests() > asked })
+	testenv.Eventually(t, "the client asks by itself", func() bool { return w.Map.Requests() > asked })
 	n := 0
-	eventually(t, "the map is used again", func() bool {
+	testenv.Eventually(t, "the map is used again", func() bool {
 		n++
 		got, _ := v.CheckChain(t.Context(), fmt.Sprintf("later%d.example.com", n), c.Chain)
 		return got.Outcome == fpkitls.Verified
@@ -165,7 +166,7 @@ func TestGivingUpIsNeverAPass(t *testing.T) {
 		_, err := v.CheckChain(ctx, "example.com", rogue.Certificate().Chain)
 		result <- err
 	}()
-	eventually(t, "the map is asked", func() bool { return asked.Load() > 0 })
+	testenv.Eventually(t, "the map is asked", func() bool { return asked.Load() > 0 })
 	cancel()
 	if err := <-result; !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)

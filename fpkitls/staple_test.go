@@ -13,6 +13,7 @@ import (
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/staple"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -198,19 +199,19 @@ func TestStapler(t *testing.T) {
 	release := make(chan struct{})
 	asked := countAnswers(w.Map, release)
 	sent("a.example.com")
-	eventually(t, "the map is asked", func() bool { return asked.Load() > 0 })
+	testenv.Eventually(t, "the map is asked", func() bool { return asked.Load() > 0 })
 	if len(sent("a.example.com").Chain) != 1 {
 		t.Fatal("there is a staple without an answer")
 	}
 	close(release)
 	for _, name := range []string{"a.example.com", "B.example.com"} {
-		eventually(t, "there is a staple", func() bool { return len(sent(name).Chain) == 2 })
+		testenv.Eventually(t, "there is a staple", func() bool { return len(sent(name).Chain) == 2 })
 	}
 	first := sent("a.example.com").Chain[1]
-	eventually(t, "it is renewed", func() bool { return !sent("a.example.com").Chain[1].Equal(first) })
+	testenv.Eventually(t, "it is renewed", func() bool { return !sent("a.example.com").Chain[1].Equal(first) })
 
 	w.Map.Block()
-	eventually(t, "the outage is reported", func() bool { return len(recorded[fpkitls.StapleFault](&events)) > 0 })
+	testenv.Eventually(t, "the outage is reported", func() bool { return len(recorded[fpkitls.StapleFault](&events)) > 0 })
 	for _, name := range []string{"a.example.com", "b.example.com"} {
 		expect(t, verifier(w), name, sent(name), fpkitls.Verified)
 	}
@@ -227,7 +228,7 @@ func TestStaplerLeavesTheRestAlone(t *testing.T) {
 		}
 		return &own, nil
 	})
-	eventually(t, "there is a staple", func() bool { return len(must(get(&tls.ClientHelloInfo{ServerName: "example.com"})).Certificate) == 2 })
+	testenv.Eventually(t, "there is a staple", func() bool { return len(must(get(&tls.ClientHelloInfo{ServerName: "example.com"})).Certificate) == 2 })
 	for _, hello := range []*tls.ClientHelloInfo{{}, {ServerName: "example.org"}, {ServerName: "stranger.example.com"},
 		{ServerName: "example.com", SupportedProtos: []string{"acme-tls/1"}}} {
 		if must(get(hello)) != &own || len(own.Certificate) != 1 {
@@ -244,7 +245,7 @@ func TestMadeUpNamesDoNotStarveTheCertificatesOwn(t *testing.T) {
 	w := newWorld(t)
 	get := verifier(w).Stapler(presenting(issue(w.Trusted, "example.com", "*.example.com")))
 	n := 0
-	eventually(t, "there is a staple", func() bool {
+	testenv.Eventually(t, "there is a staple", func() bool {
 		for range 100 {
 			n++
 			must(get(&tls.ClientHelloInfo{ServerName: fmt.Sprintf("n%d.example.com", n)}))

@@ -21,6 +21,7 @@ import (
 
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -91,7 +92,7 @@ func TestAnUpdateJudgesOpenConnectionsAndKeepsLocalChanges(t *testing.T) {
 	p.check(err)
 
 	p.serve(p.release(2, day, distrustOther))
-	eventually(t, "the update is reported", func() bool { return len(recorded[fpkitls.TrustUpdate](&events)) > 0 })
+	testenv.Eventually(t, "the update is reported", func() bool { return len(recorded[fpkitls.TrustUpdate](&events)) > 0 })
 	if _, err := v.Recheck(t.Context(), *open); pass.Stands(t.Context()) || reasonOf(err) != fpkitls.ReasonDistrusted {
 		t.Errorf("the open connection keeps its pass, or has the error %v", err)
 	}
@@ -108,7 +109,7 @@ func TestABadUpdateKeepsTheLastGoodPackage(t *testing.T) {
 	pkg.Rules = []trustpkg.Rule{{Names: []string{"example.org"}, Exempt: []string{corp}, Quorum: new(0)}}
 	var events recorder
 	v := w.NewVerifier(pkg, fpkitls.WithUpdates(p.url, 0), events.option())
-	eventually(t, "the first fetch has failed", func() bool { return len(recorded[fpkitls.TrustUpdate](&events)) > 0 })
+	testenv.Eventually(t, "the first fetch has failed", func() bool { return len(recorded[fpkitls.TrustUpdate](&events)) > 0 })
 	good := p.release(6, day)
 	unfit, err := (&trustpkg.Package{}).Sign(6, w.Now().Add(day), p.signer)
 	p.check(err)

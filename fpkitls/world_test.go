@@ -91,16 +91,6 @@ func mentions(tb testing.TB, text string, parts ...string) {
 	}
 }
 
-// eventually waits for a condition. The deadline only ends a test that has failed.
-func eventually(tb testing.TB, what string, holds func() bool) {
-	tb.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			tb.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 type recorder struct {
 	mu     sync.Mutex
 	events []fpkitls.Event

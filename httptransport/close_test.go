@@ -10,6 +10,7 @@ import (
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/internal/leaktest"
+	"github.com/fpki-go/fpki/internal/testenv"
 )
 
 func TestClosingLeavesNothing(t *testing.T) {
@@ -49,7 +50,7 @@ func TestClosingLeavesNothing(t *testing.T) {
 					t.Error("a request passed with no answer")
 				}
 			})
-			eventually(t, "the map is asked", func() bool { return w.Map.Requests() > asked })
+			testenv.Eventually(t, "the map is asked", func() bool { return w.Map.Requests() > asked })
 			cancel()
 			waiting.Wait()
 			if err := v.Close(); err != nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
 	"github.com/fpki-go/fpki/httptransport"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
@@ -50,7 +51,7 @@ func hold(t *testing.T, client *http.Client, s *conformance.Site) (finish func()
 		_, err := get(client, site+"held")
 		result <- err
 	}()
-	eventually(t, "the request arrives", func() bool { return s.Requests() > before })
+	testenv.Eventually(t, "the request arrives", func() bool { return s.Requests() > before })
 	return func() error {
 		close(release)
 		return <-result
@@ -177,7 +178,7 @@ func TestCancelledRequestReturnsAtOnce(t *testing.T) {
 				_, err := do(c.client, req)
 				result <- err
 			}()
-			eventually(t, "the map is asked", func() bool { return w.Map.Requests() > asked })
+			testenv.Eventually(t, "the map is asked", func() bool { return w.Map.Requests() > asked })
 			cancel()
 			if err := <-result; !errors.Is(err, context.Canceled) || honest.Requests() != 1 {
 				t.Errorf("got %v after %d requests", err, honest.Requests())

@@ -12,6 +12,7 @@ import (
 
 	"github.com/fpki-go/fpki/conformance"
 	"github.com/fpki-go/fpki/fpkitls"
+	"github.com/fpki-go/fpki/internal/testenv"
 )
 
 // hooksCalled counts the calls of every hook of httptrace, over a new connection and then an open one.
@@ -40,7 +41,7 @@ func hooksCalled(t *testing.T, client *http.Client) map[string]int {
 		if err != nil {
 			t.Fatal(err)
 		}
-		eventually(t, "the late hooks are called", func() bool {
+		testenv.Eventually(t, "the late hooks are called", func() bool {
 			c := counted()
 			return c["WroteRequest"] >= n && (r.ProtoMajor == 2 || c["PutIdleConn"] >= n)
 		})

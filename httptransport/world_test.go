@@ -90,13 +90,3 @@ func refused(tb testing.TB, client *http.Client, url string, want fpkitls.Reason
 	}
 	return *refusal
 }
-
-// eventually waits for a condition. The deadline only ends a test that has failed.
-func eventually(tb testing.TB, what string, holds func() bool) {
-	tb.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			tb.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}

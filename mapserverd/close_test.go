@@ -21,6 +21,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/fpki-go/fpki/internal/leaktest"
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/internal/testmap"
 	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
@@ -67,10 +68,10 @@ func startPeers(t *testing.T, config *mapserverd.Config) *peers {
 
 func (p *peers) awaitStalls(t *testing.T) {
 	for _, path := range []string{"/idle.crl", "/stall.crl", "/idle/add-checkpoint", "/stall/add-checkpoint"} {
-		eventually(t, path, func() bool { _, asked := p.asked.Load(path); return asked })
+		testenv.Eventually(t, path, func() bool { _, asked := p.asked.Load(path); return asked })
 	}
 	for _, log := range p.logs {
-		eventually(t, "a log to be read", func() bool { return log.Requests(log.EntriesRoute()) > 0 })
+		testenv.Eventually(t, "a log to be read", func() bool { return log.Requests(log.EntriesRoute()) > 0 })
 	}
 }
 
@@ -152,7 +153,7 @@ func TestCloseLeavesNothingBehind(t *testing.T) {
 		for s.Rotate(t.Context(), mapserverd.NewSalt) == nil {
 		}
 	})
-	eventually(t, "some commits", func() bool { return added.Load() > 6 })
+	testenv.Eventually(t, "some commits", func() bool { return added.Load() > 6 })
 	if command, err := net.Dial("unix", filepath.Join(config.Dir, "run", "rotate.sock")); err == nil { // unless the path is too long
 		defer command.Close()
 	}

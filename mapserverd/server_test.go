@@ -74,15 +74,6 @@ func check(tb testing.TB, err error) {
 	}
 }
 
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
 func TestReopenRemembers(t *testing.T) {
 	config, cert := newConfig(t), issue("www.example.com")
 	config.Interval = 5 * time.Second

@@ -49,7 +49,7 @@ func testStandbyTakesOverLogsAndDNS(t *testing.T, server *testenv.Postgres) {
 	awaitAll := func(certs []*testca.Cert) {
 		t.Helper()
 		var contents *testmap.Contents
-		eventually(t, "the log's entries", func() bool {
+		testenv.Eventually(t, "the log's entries", func() bool {
 			contents, err = client.Lookup("example.com")
 			check(t, err)
 			return !contents.Head.Complete.IsZero() && !slices.ContainsFunc(certs, func(c *testca.Cert) bool { return !contents.Has(c.ID()) })
@@ -68,12 +68,12 @@ func testStandbyTakesOverLogsAndDNS(t *testing.T, server *testenv.Postgres) {
 	// The writer knows of more entries, but loses the database before it has them.
 	log.Inject(log.EntriesRoute(), -1, ctlogtest.Status(http.StatusBadGateway, ""))
 	log.Add(late...)
-	eventually(t, "the log's new head", func() bool { return writer.Status().Logs[0].Size == 5 })
+	testenv.Eventually(t, "the log's new head", func() bool { return writer.Status().Logs[0].Size == 5 })
 	server.SQL("select pg_terminate_backend(pid, 60000) from pg_locks where locktype = 'advisory'")
 	check(t, writer.Close())
 	log.Heal()
 	awaitAll(slices.Concat(early, late))
-	eventually(t, "the standby to count the entries", func() bool { return standby.Status().Writer && standby.Status().Logs[0].Filed > 0 })
+	testenv.Eventually(t, "the standby to count the entries", func() bool { return standby.Status().Writer && standby.Status().Logs[0].Filed > 0 })
 	if l := standby.Status().Logs[0]; l.Position != 5 || l.Filed != uint64(len(late)) {
 		t.Errorf("the standby did not go on from the committed position: %+v", l)
 	}

@@ -38,15 +38,6 @@ type node struct {
 	killed    atomic.Bool
 }
 
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
-		if t.Failed() || time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
 func startNode(t *testing.T, dir string, args ...string) *node {
 	log, err := os.CreateTemp(dir, "log")
 	check(t, err)
@@ -61,7 +52,7 @@ func startNode(t *testing.T, dir string, args ...string) *node {
 			t.Errorf("the log of %s:\n%s", n.addr, text)
 		}
 	})
-	eventually(t, "a node to serve", func() bool {
+	testenv.Eventually(t, "a node to serve", func() bool {
 		text, _ := os.ReadFile(n.log)
 		if m := regexp.MustCompile(`msg=serving http=(\S+) `).FindSubmatch(text); m != nil {
 			n.addr = string(m[1])
@@ -215,7 +206,7 @@ rules: [{names: [example.com], highly_trusted: [corp], fail: hard, timeout: 30s}
 	progress := func(when string) {
 		count := func() int { mu.Lock(); defer mu.Unlock(); return len(acknowledged) }
 		filed, checked := count(), checks.Load()
-		eventually(t, "progress "+when, func() bool { return count() >= filed+steps && checks.Load() >= checked+int64(steps) })
+		testenv.Eventually(t, "progress "+when, func() bool { return count() >= filed+steps && checks.Load() >= checked+int64(steps) })
 	}
 	progress("at first")
 	writer.kill(t)
@@ -224,7 +215,7 @@ rules: [{names: [example.com], highly_trusted: [corp], fail: hard, timeout: 30s}
 	progress("without a front end")
 	primary.Crash()
 	checked := checks.Load()
-	eventually(t, "lookups without a primary", func() bool { return checks.Load() >= checked+int64(steps) })
+	testenv.Eventually(t, "lookups without a primary", func() bool { return checks.Load() >= checked+int64(steps) })
 	replica.SQL("select pg_promote()")
 	progress("on the promoted replica")
 	stop()
@@ -233,7 +224,7 @@ rules: [{names: [example.com], highly_trusted: [corp], fail: hard, timeout: 30s}
 	client, latest := testmap.Dial(t, entrance.URL, key), testmap.Dial(t, "http://"+standby.addr, key)
 	final, err := latest.Lookup("example.com")
 	check(t, err)
-	eventually(t, "the front end to follow", func() bool {
+	testenv.Eventually(t, "the front end to follow", func() bool {
 		contents, err := client.Lookup("example.com")
 		check(t, err)
 		return contents.Head.Revision >= final.Head.Revision
