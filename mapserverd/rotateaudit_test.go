@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fpki-go/fpki/internal/testenv"
 	"github.com/fpki-go/fpki/mapserverd"
 	"github.com/fpki-go/fpki/mapserverd/audit"
 	"github.com/fpki-go/fpki/mapserverd/internal/witness/witnesstest"
@@ -60,6 +61,7 @@ func TestRotationsRaiseNoAlarm(t *testing.T) {
 }
 
 func TestAuditRequiresLitewitness(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel() // the auditor waits some seconds for a cosignature that is missing
 	w := witnesstest.Start(t, "witness.test")
 	first, config := startWitnessed(t, w)

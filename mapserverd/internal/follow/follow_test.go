@@ -233,6 +233,7 @@ func TestParseFrom(t *testing.T) {
 }
 
 func TestARealLogGivesWhatImportingItDoes(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir := testenv.Data(t, "ct/static-log")
 	web := httptest.NewServer(http.FileServer(http.Dir(dir)))
