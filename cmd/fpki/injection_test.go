@@ -27,13 +27,8 @@ import (
 	"github.com/fpki-go/fpki/trustpkg"
 )
 
-const (
-	// A host name in a certificate is ASCII.
-	hostileName, shownName = "<b>\x1b[2J\r\nFORGED.example.com", `<b>\x1b[2J\r\nFORGED.example.com`
-	// A CA's name loses what cannot be printed, and other text has it escaped.
-	shownCA   = "<b>[2J2JFORGED"
-	shownText = `<b>\x1b[2J\u009b2J\u202e\r\nFORGED`
-)
+// shownText is how hostile text appears, other than a CA's name.
+const shownText = `<b>\x1b[2J\u009b2J\u202e\r\nFORGED`
 
 // A hostileWorld has a CA, and a certificate from it in the map, whose names are hostile.
 // Its files are in the working folder.
@@ -47,7 +42,7 @@ func newHostileWorld(t *testing.T) hostileWorld {
 	t.Cleanup(w.Close)
 	corp, evil := w.NewCA("Corp Root"), w.NewCA(clitest.Hostile)
 	w.Map = w.NewMap(conformance.MapSpec{Names: []string{"example.com"}})
-	bad := evil.Issue(conformance.Spec{Names: []string{"example.com", hostileName}, Policy: conformance.OnlyIssuers(evil)})
+	bad := evil.Issue(conformance.Spec{Names: []string{"example.com", clitest.HostileName}, Policy: conformance.OnlyIssuers(evil)})
 	good := corp.Issue(conformance.Spec{Names: []string{"example.com"}})
 	// The policy of this one has a hostile subdomain.
 	filler := strings.Repeat("a", len(clitest.Hostile))
@@ -118,25 +113,25 @@ func TestInjectionFromCertificates(t *testing.T) {
 	w := newHostileWorld(t)
 	const roots = " --roots roots.pem "
 	get := "get --connect-to " + w.site.Addr + roots
-	shows(t, cli.Refused, get+"--trust strict.yaml https://example.com/", shownCA, shownName)
-	shows(t, cli.Refused, get+"--trust trust.yaml https://other.example.com/", shownCA, shownName)
-	shows(t, cli.Done, get+"--trust trust.yaml --certifiers https://example.com/", shownCA)
-	shows(t, cli.Refused, "check --trust strict.yaml"+roots+"example.com bad.pem", shownCA, shownName)
-	shows(t, cli.Refused, "check --trust evil.yaml --cache memory"+roots+"example.com good.pem", shownCA, shownName)
-	shows(t, cli.Done, "cache --cache memory", shownCA, shownName)
-	shows(t, cli.Done, "lookup --trust trust.yaml example.com", shownCA, shownName, shownText)
-	shows(t, cli.Refused, "watch --trust strict.yaml example.com", shownCA)
-	shows(t, cli.Refused, "policy publish --trust trust.yaml --key good.key --policy policy.yaml good.pem", shownCA, shownName)
+	shows(t, cli.Refused, get+"--trust strict.yaml https://example.com/", clitest.ShownCA, clitest.ShownName)
+	shows(t, cli.Refused, get+"--trust trust.yaml https://other.example.com/", clitest.ShownCA, clitest.ShownName)
+	shows(t, cli.Done, get+"--trust trust.yaml --certifiers https://example.com/", clitest.ShownCA)
+	shows(t, cli.Refused, "check --trust strict.yaml"+roots+"example.com bad.pem", clitest.ShownCA, clitest.ShownName)
+	shows(t, cli.Refused, "check --trust evil.yaml --cache memory"+roots+"example.com good.pem", clitest.ShownCA, clitest.ShownName)
+	shows(t, cli.Done, "cache --cache memory", clitest.ShownCA, clitest.ShownName)
+	shows(t, cli.Done, "lookup --trust trust.yaml example.com", clitest.ShownCA, clitest.ShownName, shownText)
+	shows(t, cli.Refused, "watch --trust strict.yaml example.com", clitest.ShownCA)
+	shows(t, cli.Refused, "policy publish --trust trust.yaml --key good.key --policy policy.yaml good.pem", clitest.ShownCA, clitest.ShownName)
 	shows(t, cli.BadInput, "policy show garbled.pem", shownText)
-	shows(t, cli.Done, "submit --trust trust.yaml"+roots+"bad.pem", shownCA, shownName)
+	shows(t, cli.Done, "submit --trust trust.yaml"+roots+"bad.pem", clitest.ShownCA, clitest.ShownName)
 
-	shows(t, cli.Done, "trust init --trust trust.yaml --out $new example.com", shownCA)
+	shows(t, cli.Done, "trust init --trust trust.yaml --out $new example.com", clitest.ShownCA)
 	draft, _ := os.ReadFile("new--json")
-	clitest.Plain(t, string(draft), "# "+shownCA+"\n")
+	clitest.Plain(t, string(draft), "# "+clitest.ShownCA+"\n")
 	if pkg, err := trustpkg.Parse("new", draft); err != nil || len(pkg.CAs) != 1 || len(pkg.Rules) != 1 {
 		t.Errorf("%v in\n%s", err, draft)
 	}
-	shows(t, cli.Done, "revoke --trust trust.yaml --key bad.key"+roots+"bad.pem", shownCA, shownName)
+	shows(t, cli.Done, "revoke --trust trust.yaml --key bad.key"+roots+"bad.pem", clitest.ShownCA, clitest.ShownName)
 }
 
 func TestInjectionFromCCADB(t *testing.T) {
@@ -145,7 +140,7 @@ func TestInjectionFromCCADB(t *testing.T) {
 	if err := os.WriteFile("roots.csv", []byte(report), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	shows(t, cli.Done, "trust import-ccadb roots.csv", shownCA)
+	shows(t, cli.Done, "trust import-ccadb roots.csv", clitest.ShownCA)
 	yaml, _ := exec.CommandContext(t.Context(), "fpki", "trust", "import-ccadb", "roots.csv").Output()
 	if pkg, err := trustpkg.Parse("owners.yaml", yaml); err != nil || len(pkg.CAs) != 1 {
 		t.Errorf("%v in\n%s", err, yaml)
@@ -225,7 +220,7 @@ func TestInjectionFromAMapsCertificate(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, line := range w.asking(url) {
-		shows(t, cli.Unreachable, line+" --roots roots.pem", shownName)
+		shows(t, cli.Unreachable, line+" --roots roots.pem", clitest.ShownName)
 	}
 }
 
@@ -262,7 +257,7 @@ func TestInjectionIntoAHook(t *testing.T) {
 	}
 	events, _ := os.ReadFile("events")
 	clitest.Plain(t, string(events))
-	clitest.Plain(t, decoded(t, bytes.NewReader(events)), shownCA, shownName, `<b>\x1b[2J\u009b2J\u202e`)
+	clitest.Plain(t, decoded(t, bytes.NewReader(events)), clitest.ShownCA, clitest.ShownName, `<b>\x1b[2J\u009b2J\u202e`)
 	if given, _ := os.ReadFile("given"); !bytes.Contains(given, []byte("PATH=")) || bytes.Contains(given, []byte("[2J")) {
 		t.Error("the hook's environment is missing, or holds an event")
 	}

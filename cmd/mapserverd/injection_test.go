@@ -22,13 +22,6 @@ import (
 	"github.com/fpki-go/fpki/internal/testca"
 )
 
-const (
-	// A host name in a certificate is ASCII.
-	hostileName, shownName = "<b>\x1b[2J\r\nFORGED.example.com", `<b>\x1b[2J\r\nFORGED.example.com`
-	// A CA's name loses what cannot be printed.
-	shownCA = "<b>[2J2JFORGED"
-)
-
 // rawServer answers with these very bytes, and leaves the connection open.
 func rawServer(t *testing.T, reply string) string {
 	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
@@ -45,7 +38,7 @@ func rawServer(t *testing.T, reply string) string {
 // importHostile makes a map with a hostile CA and certificate, and returns what import said.
 func importHostile(t *testing.T, dir string) string {
 	evil, stranger := testca.NewRoot(clitest.Hostile, testca.Options{}), testca.NewRoot(clitest.Hostile+" stranger", testca.Options{})
-	spec := testca.Spec{Names: []string{"example.com", hostileName}, CommonName: clitest.Hostile}
+	spec := testca.Spec{Names: []string{"example.com", clitest.HostileName}, CommonName: clitest.Hostile}
 	check(t, os.WriteFile(filepath.Join(dir, "evil.pem"), evil.PEM(), 0o600))
 	check(t, os.WriteFile(filepath.Join(dir, "in.pem"), slices.Concat(evil.Issue(spec).PEM(), stranger.Issue(spec).PEM()), 0o600))
 	check(t, os.WriteFile(filepath.Join(dir, "in.crl"), stranger.CRL(time.Now()), 0o600))
@@ -56,7 +49,7 @@ func TestInjection(t *testing.T) {
 	garbled := rawServer(t, "HTTP/1.1 "+clitest.HostileBytes+"\r\n\r\n")
 	chatty := rawServer(t, "HTTP/1.1 200 OK\r\nContent-Length: 1\r\n\r\n?unasked"+clitest.HostileBytes)
 	dir := t.TempDir()
-	clitest.Plain(t, importHostile(t, dir), "1 added", "1 skipped", shownCA+" stranger")
+	clitest.Plain(t, importHostile(t, dir), "1 added", "1 skipped", clitest.ShownCA+" stranger")
 
 	log := func(key []byte, url string) map[string]any {
 		id := sha256.Sum256(key)
@@ -106,8 +99,8 @@ func TestInjection(t *testing.T) {
 
 func checkPages(t *testing.T, base string) {
 	for query, wants := range map[string][]string{
-		"":                 {shownCA, `log<b>\x1b[2J\u009b2J\u202e\r\nFORGED`, `operator<b>\x1b[2J`},
-		"name=example.com": {shownCA, shownName},
+		"":                 {clitest.ShownCA, `log<b>\x1b[2J\u009b2J\u202e\r\nFORGED`, `operator<b>\x1b[2J`},
+		"name=example.com": {clitest.ShownCA, clitest.ShownName},
 		"name=" + url.QueryEscape(`">`+clitest.HostileBytes): {`value=""><b>\x1b[2J\u009b2J\u202e\r\nFORGED\xff\x9b"`},
 	} {
 		page, err := getText(base+"/?"+query, time.Minute)

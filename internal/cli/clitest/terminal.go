@@ -56,3 +56,10 @@ func OnTerminal(t *testing.T, cmd *exec.Cmd, input string) string {
 	}
 	return strings.ReplaceAll(string(shown), "\r\n", "\n")
 }
+
+const (
+	// HostileName is a host name for a certificate, where only ASCII fits, and ShownName its escaped form.
+	HostileName, ShownName = "<b>\x1b[2J\r\nFORGED.example.com", `<b>\x1b[2J\r\nFORGED.example.com`
+	// ShownCA is how a CA with a hostile name appears: it loses what cannot be printed.
+	ShownCA = "<b>[2J2JFORGED"
+)
