@@ -38,6 +38,8 @@ func startTesseract(t *testing.T, rootsFile string, key crypto.Signer) liveLog {
 	t.Cleanup(collector.Close)
 
 	storage, addr := t.TempDir(), freeAddr(t)
+	// It makes this folder at the first submission, and fails one of two that try at once.
+	check(t, os.Mkdir(filepath.Join(storage, "issuer"), 0o755))
 	output, err := os.Create(filepath.Join(t.TempDir(), "output"))
 	check(t, err)
 	defer output.Close()
