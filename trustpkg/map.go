@@ -128,10 +128,7 @@ func (s *EffectiveMap) setAddresses(m Map) (err error) {
 }
 
 func parseZone(text string) (string, error) {
-	if err := names.CheckTyped(text); err != nil {
-		return "", err
-	}
-	zone, err := names.Normalize(text)
+	zone, err := names.Typed(text)
 	if err != nil {
 		return "", fmt.Errorf("want the map's zone, such as map.example.net, not a URL or a server's address: %w", err)
 	}

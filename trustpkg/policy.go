@@ -1,7 +1,6 @@
 package trustpkg
 
 import (
-	"cmp"
 	"crypto/x509"
 	"maps"
 	"strings"
@@ -104,8 +103,7 @@ func (p Policy) resolve(cas *caSet, from origin, inherited bool) (out policy.Pol
 	if p.Subdomains != nil {
 		out.Subdomains = &policy.Attribute[[]string]{Value: make([]string, len(p.Subdomains)), Inherited: inherited}
 		for i, text := range p.Subdomains {
-			out.Subdomains.Value[i], err = names.NormalizePattern(strings.TrimSpace(text))
-			if err = cmp.Or(err, names.CheckTyped(text)); err != nil {
+			if out.Subdomains.Value[i], err = names.TypedPattern(strings.TrimSpace(text)); err != nil {
 				return out, from.at("subdomains", text).errorf("%w", err)
 			}
 		}

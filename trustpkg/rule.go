@@ -62,10 +62,7 @@ func parseRuleName(text string) (string, error) {
 	if text == everyName {
 		return text, nil
 	}
-	if err := names.CheckTyped(text); err != nil {
-		return "", err
-	}
-	name, err := names.Normalize(text)
+	name, err := names.Typed(text)
 	if err == nil {
 		if last := name[strings.LastIndexByte(name, '.')+1:]; strings.Trim(last, "0123456789") != "" {
 			return name, nil
@@ -76,13 +73,13 @@ func parseRuleName(text string) (string, error) {
 		return "", fmt.Errorf("%.300q is an IP address, and rules apply to names only", text)
 	}
 	if base, cut := strings.CutPrefix(strings.TrimPrefix(text, "*"), "."); cut {
-		if base, err := names.Normalize(base); err == nil {
+		if base, err := names.Typed(base); err == nil {
 			return "", fmt.Errorf("%q is ambiguous: write %q, which covers that name and all below it", text, base)
 		}
 	}
 	for _, candidate := range []string{text, "//" + text} {
 		if u, err := url.Parse(candidate); err == nil {
-			if host, err := names.Normalize(u.Hostname()); err == nil {
+			if host, err := names.Typed(u.Hostname()); err == nil {
 				return "", fmt.Errorf("%.300q is a URL or has a port: write the name alone, %q", text, host)
 			}
 		}

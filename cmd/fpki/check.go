@@ -61,7 +61,7 @@ The file holds the certificate and its intermediates, in any order.`,
 
 // hostName returns the plain spelling of a name, and an IP address as it is.
 func hostName(text string) (string, error) {
-	name, err := names.Normalize(text)
+	name, err := names.Typed(text)
 	if errors.Is(err, names.ErrIP) {
 		return strings.Trim(text, "[]"), nil
 	}

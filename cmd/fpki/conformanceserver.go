@@ -13,7 +13,6 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/fetch"
 	"github.com/fpki-go/fpki/internal/mapcheck"
-	"github.com/fpki-go/fpki/internal/names"
 	"github.com/fpki-go/fpki/internal/plainhttp"
 	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
@@ -89,8 +88,7 @@ func (f *mapFlags) fill(cfg *mapcheck.Config, args []string) (err error) {
 		return errors.New(`--map-key is no verifier key: want NAME+ID+KEY, as "mapserverd key" prints it`)
 	}
 	for _, arg := range args {
-		base, _ := names.CutWildcard(arg) // one entry holds both
-		name, err := names.Normalize(base)
+		name, err := entryName(arg)
 		if err != nil {
 			return err
 		}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
@@ -68,8 +67,8 @@ func requestFor(args []string, p *policy.Policy) (*x509.CertificateRequest, erro
 		if net.ParseIP(arg) != nil {
 			return nil, fmt.Errorf("%s is an IP address, and policies are for host names", arg)
 		}
-		name, err := names.NormalizePattern(arg)
-		if err := cmp.Or(err, names.CheckTyped(arg)); err != nil {
+		name, err := names.TypedPattern(arg)
+		if err != nil {
 			return nil, err
 		}
 		if _, wildcard := names.CutWildcard(name); wildcard && p.WildcardForbidden != nil && p.WildcardForbidden.Value {

@@ -68,9 +68,9 @@ func (s *survey) aim(cmd *cobra.Command, arg string) (err error) {
 
 // entryName returns the name whose entry holds a name or a wildcard, in any spelling.
 func entryName(text string) (string, error) {
-	pattern, err := names.NormalizePattern(text)
+	pattern, err := names.TypedPattern(text)
 	name, _ := names.CutWildcard(pattern)
-	return name, cmp.Or(err, names.CheckTyped(text))
+	return name, err
 }
 
 func (s *survey) run(ctx context.Context) ([]mapReport, error) {

@@ -90,10 +90,7 @@ func (w *watcher) prepare(cmd *cobra.Command, domain string) (err error) {
 	if base, wildcard := names.CutWildcard(domain); wildcard {
 		return cli.Usagef(cmd, "write %q, which covers all names below it", base)
 	}
-	if err := names.CheckTyped(domain); err != nil {
-		return err
-	}
-	if w.domain, err = names.Normalize(domain); err != nil {
+	if w.domain, err = names.Typed(domain); err != nil {
 		return err
 	}
 	if names.Parent(w.domain) == "" {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"log/slog"
 	"strings"
 
@@ -61,8 +60,7 @@ func (f *mapFlags) config(cmd *cobra.Command, level slog.Level) (mapserverd.Conf
 		if base, wildcard := names.CutWildcard(name); wildcard {
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: write %q, which covers all names below it", base)
 		}
-		_, err := names.Normalize(name)
-		if err := cmp.Or(names.CheckTyped(name), err); err != nil {
+		if _, err := names.Typed(name); err != nil {
 			return mapserverd.Config{}, cli.Usagef(cmd, "--names: %w", err)
 		}
 	}

@@ -1,7 +1,7 @@
 // Package names gives every host name one spelling, and says how names relate.
 //
-// All functions but Normalize, NormalizePattern and CheckTyped expect that
-// spelling: lower case, A-labels, no trailing dot.
+// Call Typed for what a person has written, and Normalize for any other name. The
+// functions that relate names expect their spelling: lower case, A-labels, no trailing dot.
 package names
 
 import (

@@ -14,10 +14,25 @@ const (
 	minusSign   = '\u2212'
 )
 
-// CheckTyped refuses a name that a person has written if it holds typographic
-// punctuation, such as the curly quotes and dashes of a word processor. [Normalize]
+// Typed is [Normalize] for a name that a person has written. It refuses typographic
+// punctuation, such as the curly quotes and dashes of a word processor. Normalize
 // encodes those as net/http does, so a rule would protect a name that nobody has.
-func CheckTyped(text string) error {
+func Typed(text string) (string, error) {
+	if err := checkMarks(text); err != nil {
+		return "", err
+	}
+	return Normalize(text)
+}
+
+// TypedPattern is Typed for a name that may begin with "*.".
+func TypedPattern(text string) (string, error) {
+	if err := checkMarks(text); err != nil {
+		return "", err
+	}
+	return NormalizePattern(text)
+}
+
+func checkMarks(text string) error {
 	if !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf }) {
 		return nil // an A-label is meant as it is
 	}

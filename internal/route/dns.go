@@ -38,7 +38,7 @@ type Zone string
 
 // ParseZone checks a zone and gives it its plain spelling.
 func ParseZone(zone string) (Zone, error) {
-	name, err := names.Normalize(zone)
+	name, err := names.Typed(zone)
 	if err != nil {
 		return "", fmt.Errorf("bad zone: %w", err)
 	}

@@ -71,7 +71,7 @@ func (z *zone) addNameServers(servers []string) error {
 		servers = []string{string(z.name)}
 	}
 	for _, server := range servers {
-		server, err := names.Normalize(server)
+		server, err := names.Typed(server)
 		if err != nil {
 			return fmt.Errorf("bad name server: %w", err)
 		}
