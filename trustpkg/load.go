@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/fpki-go/fpki/internal/signedpkg"
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/yamlfile"
 )
@@ -44,7 +45,7 @@ func Parse(name string, data []byte) (*Package, error) {
 
 // parse reads a file that those in through have included, one the next.
 func parse(name string, data []byte, through []string) (*Package, error) {
-	if isSigned(data) {
+	if signedpkg.Is(data) {
 		return nil, fmt.Errorf("%s: %w", name, ErrNeedsKey)
 	}
 	top, err := yamlfile.Parse(name, data)

@@ -1,39 +1,21 @@
 package trustpkg
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fpki-go/fpki/internal/signedpkg"
 	"github.com/fpki-go/fpki/internal/textfile"
 )
 
 // MaxSize limits the bytes of a package, signed or not.
 const MaxSize = 4 << 20
-
-// A signed package is a signed note:
-//
-//	fpki trust package 1
-//	serial 7
-//	expires 2027-03-01T00:00:00Z
-//	{"cas": {…}, "maps": {…}, "layers": [[rule, …], …]}
-//
-//	— example.com/trust 3q2+7w…
-//
-// The first line is signed with the rest. It gives the version, and keeps the
-// signature on any other kind of note from passing for one on a package.
-const (
-	signedContext = "fpki trust package "
-	signedVersion = 1
-	headerLines   = 3
-)
 
 // The errors that a caller may want to tell apart, with errors.Is.
 var (
@@ -83,11 +65,6 @@ func ParseSigned(name string, data []byte, keys ...string) (*Package, error) {
 	return &Package{CAs: map[string]CA{}, Maps: map[string]Map{}, signed: s}, nil
 }
 
-// isSigned reports whether data claims to be a signed package. It checks nothing.
-func isSigned(data []byte) bool {
-	return bytes.HasPrefix(bytes.TrimSpace(textfile.Decode(data)), []byte(signedContext))
-}
-
 // Verify checks the signature on a package, and then its contents, but not its
 // expiry. It is for programs that handle updates themselves: see [Trust.Rebase].
 // Others call [LoadSigned] or [ParseSigned].
@@ -95,7 +72,7 @@ func Verify(name string, data []byte, keys ...string) (*Signed, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s: the file is over the limit of %d bytes", name, MaxSize)
 	}
-	s := &Signed{file: asSigned(data)}
+	s := &Signed{file: signedpkg.Clean(data)}
 	if err := s.open(keys); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
@@ -105,28 +82,16 @@ func Verify(name string, data []byte, keys ...string) (*Signed, error) {
 	return s, nil
 }
 
-// asSigned undoes what editors and git do to text. Only the result is verified
-// and read, so nothing that is dropped here can mean anything.
-func asSigned(data []byte) (file []byte) {
-	for line := range bytes.Lines(bytes.TrimSpace(textfile.Decode(data))) {
-		file = append(append(file, bytes.TrimRight(line, " \t\n")...), '\n')
-	}
-	return file
-}
-
 func (s *Signed) open(keys []string) error {
 	verifiers, err := parsePublisherKeys(keys)
 	if err != nil {
 		return err
 	}
-	first, _, _ := bytes.Cut(s.file, []byte("\n"))
-	number, ours := strings.CutPrefix(string(first), signedContext)
-	version, err := strconv.Atoi(number)
-	switch {
-	case !ours || err != nil || version < 1:
-		return fmt.Errorf("%w: this is not a signed trust package, which begins with %q", ErrSignature, signedContext+"1")
-	case version > signedVersion:
-		return fmt.Errorf("the signed package has version %d, and this program reads up to version %d: %w", version, signedVersion, ErrNewerFormat)
+	switch version := signedpkg.VersionOf(s.file); {
+	case version == 0:
+		return fmt.Errorf("%w: this is not a signed trust package, which begins with %q", ErrSignature, signedpkg.Context+"1")
+	case version > signedpkg.Version:
+		return fmt.Errorf("the signed package has version %d, and this program reads up to version %d: %w", version, signedpkg.Version, ErrNewerFormat)
 	case !utf8.Valid(s.file):
 		return fmt.Errorf("%w: the file was saved in a legacy code page: get a fresh copy", ErrSignature)
 	}
@@ -166,20 +131,13 @@ func parsePublisherKeys(keys []string) (verifiers []note.Verifier, _ error) {
 }
 
 // read fills in what the text says.
-func (s *Signed) read(name string) (err error) {
-	lines := strings.SplitN(s.text, "\n", headerLines+1)
-	if len(lines) <= headerLines {
-		return fmt.Errorf("%s: the serial, the expiry or the contents are missing", name)
+func (s *Signed) read(name string) error {
+	r, err := signedpkg.Parse(name, s.text)
+	if err != nil {
+		return err
 	}
-	serial, ok := strings.CutPrefix(lines[1], "serial ")
-	if s.Serial, err = strconv.ParseUint(serial, 10, 64); !ok || err != nil {
-		return fmt.Errorf(`%s:2: want "serial" and a number, not %.100q`, name, lines[1])
-	}
-	expires, ok := strings.CutPrefix(lines[2], "expires ")
-	if s.Expires, err = time.Parse(time.RFC3339, expires); !ok || err != nil {
-		return fmt.Errorf(`%s:3: want "expires" and a time in RFC 3339, not %.100q`, name, lines[2])
-	}
-	if s.contents, err = decodeContents(name, strings.Repeat("\n", headerLines)+lines[headerLines]); err != nil {
+	s.Serial, s.Expires = r.Serial, r.Expires
+	if s.contents, err = decodeContents(name, r.Contents); err != nil {
 		return err
 	}
 	_, err = compile(contents{}, s)
@@ -228,7 +186,7 @@ func (p *Package) Sign(serial uint64, expires time.Time, signers ...note.Signer)
 	if err != nil {
 		return nil, err
 	}
-	s := Signed{text: fmt.Sprintf("%s%d\nserial %d\nexpires %s\n%s\n", signedContext, signedVersion, serial, expires.UTC().Format(time.RFC3339), body)}
+	s := Signed{text: signedpkg.Text(serial, expires, body)}
 	if err := s.read("the signed package"); err != nil { // never publish what no client can read
 		return nil, err
 	}

@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,6 +13,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/signedpkg"
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/yamlfile"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -74,30 +73,35 @@ func writeRelease(source string, r releaseReport, signers []note.Signer) error {
 	if err != nil {
 		return err
 	}
-	switch old, err := textfile.ReadRaw(r.File, trustpkg.MaxSize); {
-	case errors.Is(err, fs.ErrNotExist):
-	case err != nil:
+	if err := checkReplaceable(r, file); err != nil {
 		return err
-	case len(old) > 0 && !isSignedPackage(old): // such as the source or the key
-		return fmt.Errorf("%s exists and is not a signed package: name another file with --out", r.File)
-	default:
-		if last, text, ok := releaseOf(old); ok {
-			if _, next, _ := releaseOf(file); r.Serial < last || r.Serial == last && !slices.Equal(next, text) {
-				return fmt.Errorf("%s has serial %d, and clients that have seen it take only a higher one: raise --serial, "+
-					"or remove the file if it was never published", r.File, last)
-			}
-		}
 	}
 	return atomicfile.Write(r.File, file, 0o644)
 }
 
-// releaseOf returns the serial that a signed package claims, and the words before
-// its signatures. It checks nothing, as the file may be from a key that is gone.
-func releaseOf(file []byte) (serial uint64, words []string, ok bool) {
-	text, _, _ := strings.Cut(string(textfile.Decode(file)), "\n— ")
-	_, header, _ := strings.Cut(text, "\nserial ")
-	_, err := fmt.Sscan(header, &serial)
-	return serial, strings.Fields(text), err == nil
+// checkReplaceable lets a release replace only one that it follows, or one too damaged
+// to tell. It checks no signature, as the old file may be from a key that is gone.
+func checkReplaceable(r releaseReport, file []byte) error {
+	old, err := textfile.ReadRaw(r.File, trustpkg.MaxSize)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && len(old) == 0 {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	old = signedpkg.Clean(old)
+	if !signedpkg.Is(old) { // such as the source or the key
+		return fmt.Errorf("%s exists and is not a signed package: name another file with --out", r.File)
+	}
+	if version := signedpkg.VersionOf(old); version > signedpkg.Version {
+		return fmt.Errorf("%s is a signed package of version %d, and this program writes version %d: %w",
+			r.File, version, signedpkg.Version, trustpkg.ErrNewerFormat)
+	}
+	last, err := signedpkg.Parse(r.File, string(old))
+	if err == nil && r.Serial <= last.Serial && signedpkg.TextOf(old) != signedpkg.TextOf(file) {
+		return fmt.Errorf("%s has serial %d, and clients that have seen it take only a higher one: raise --serial, "+
+			"or remove the file if it was never published", r.File, last.Serial)
+	}
+	return nil
 }
 
 func parseExpiry(text string, now time.Time) (time.Time, error) {
@@ -126,10 +130,4 @@ func newTrustSchema(out *output) *cobra.Command {
 			return err
 		},
 	}
-}
-
-// isSignedPackage reports whether data claims to be one, whoever has signed it.
-func isSignedPackage(data []byte) bool {
-	_, err := trustpkg.Parse("", data)
-	return errors.Is(err, trustpkg.ErrNeedsKey)
 }
