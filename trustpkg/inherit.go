@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -13,7 +14,6 @@ const (
 	defaultQuorum  = 1
 	defaultTimeout = 2 * time.Second
 	defaultRefresh = 10 * time.Minute
-	defaultMaxAge  = 24 * time.Hour
 )
 
 // compileRules takes the rules of each package, the base's first.
@@ -74,7 +74,7 @@ func (t *Trust) flatten(name string, stack []*layer) *EffectiveRule {
 	e := &EffectiveRule{
 		Name: name, Place: stack[0].origin.place,
 		Maps: slices.Clip(t.maps), Quorum: defaultQuorum, Fail: Soft, PlainHTTP: Upgrade,
-		Timeout: defaultTimeout, Refresh: defaultRefresh, MaxAge: defaultMaxAge,
+		Timeout: defaultTimeout, Refresh: defaultRefresh, MaxAge: wire.DefaultMaxAge,
 	}
 	for _, l := range slices.Backward(stack) {
 		e.overlay(l)

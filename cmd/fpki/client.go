@@ -11,6 +11,7 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/clientcache"
 	"github.com/fpki-go/fpki/internal/gather"
+	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/resolver/doq"
 	"github.com/fpki-go/fpki/trustpkg"
 )
@@ -130,14 +131,11 @@ func (c *client) mapsFor(name string) []*trustpkg.EffectiveMap {
 	return c.trust.Maps()
 }
 
-// defaultMaxAge is a rule's default, for a name that has none.
-const defaultMaxAge = 24 * time.Hour
-
 func (c *client) maxAge(name string) time.Duration {
 	if rule := c.trust.RuleFor(name); rule != nil {
 		return rule.MaxAge
 	}
-	return defaultMaxAge
+	return wire.DefaultMaxAge
 }
 
 // hide takes shared flags that a command has no use for out of its help. It still

@@ -14,8 +14,8 @@ import (
 	"github.com/fpki-go/fpki/internal/fetch"
 	"github.com/fpki-go/fpki/internal/mapcheck"
 	"github.com/fpki-go/fpki/internal/plainhttp"
-	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
+	"github.com/fpki-go/fpki/internal/wire"
 )
 
 // mapFlags name the map to check.
@@ -41,7 +41,7 @@ It exits 0 if no check fails, 1 if one does, and else 3 if one could not reach t
 	flags.StringVar(&f.url, "map-url", "", "check the map over HTTP at this `URL`")
 	flags.StringVar(&f.zone, "map-dns", "", "check the map over DNS in this `ZONE`")
 	flags.StringVar(&f.resolver, "resolver", "", "ask the DNS server at this `ADDR`, best the map's own, and not the system's resolver")
-	flags.DurationVar(&cfg.MaxAge, "max-age", defaultMaxAge, "fail a head that is older than this `DURATION`")
+	flags.DurationVar(&cfg.MaxAge, "max-age", wire.DefaultMaxAge, "fail a head that is older than this `DURATION`")
 	roots := cli.RootsFlag(flags, "trust the roots in this `FILE` for the URL, and not the system's")
 	cfg.Now = cli.AtFlag(flags).Now
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -138,8 +138,7 @@ type mapChecks struct {
 
 func newMapChecks(results []mapcheck.Result) *mapChecks {
 	m := &mapChecks{results, map[mapcheck.Status]int{mapcheck.Pass: 0, mapcheck.Fail: 0, mapcheck.Skip: 0, mapcheck.Unreachable: 0}}
-	for i, r := range results {
-		results[i].Detail = printable.Escape(r.Detail)
+	for _, r := range results {
 		m.Totals[r.Status]++
 	}
 	return m

@@ -15,7 +15,6 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/inventory"
-	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/roots"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/policy"
@@ -118,8 +117,7 @@ func (s *submitter) deliver(ctx context.Context, cert *submit.Certificate, state
 	err := s.withResolver(func(r *gather.Resolver) {
 		report.Maps, sendErr = s.mapClient(r).Send(ctx, s.trust.Maps(), cert, statement)
 	})
-	for i, m := range report.Maps {
-		report.Maps[i].Detail = printable.Escape(m.Detail) // it may be the map's own words
+	for _, m := range report.Maps {
 		if m.Revoked {
 			s.out.warn("map " + m.Map + " shows that the certificate is revoked: clients refuse it, and its policies do not count")
 		}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +12,6 @@ import (
 	"github.com/fpki-go/fpki/internal/cli"
 	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/monitor"
-	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/internal/submit"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -30,14 +28,14 @@ func (c *client) list(ctx context.Context, m *trustpkg.EffectiveMap, domain stri
 // look is one round. It puts what needs attention before an outage, as that is
 // reported once and the outage every time.
 func (w *watcher) look(ctx context.Context) error {
-	round := monitor.Round{Failures: map[string]string{}, Queue: w.hook.Path != ""}
+	round := monitor.Round{Queue: w.hook.Path != ""}
 	for _, m := range w.maps {
 		if err := w.state.WithPages(m, func(pages *monitor.Pages) bool { return w.read(ctx, m, pages, &round) }); err != nil {
 			return err
 		}
 	}
 	if len(round.Listings) == 0 && len(round.Failures) == 0 {
-		round.Failures[w.maps[0].Name] = route.ErrOutside.Error()
+		round.Fail(w.maps[0].Name, route.ErrOutside)
 	}
 	w.review(ctx, &round)
 	if ctx.Err() != nil {
@@ -87,11 +85,11 @@ func (w *watcher) read(ctx context.Context, m *trustpkg.EffectiveMap, pages *mon
 		err = w.state.Follows(l)
 	}
 	if err != nil {
-		round.Failures[m.Name] = printable.Escape(err.Error()) // a hook may print it
+		round.Fail(m.Name, err)
 		return false
 	}
 	if round.Listings = append(round.Listings, l); len(l.Faults) > 0 {
-		round.Failures[m.Name] = fmt.Sprintf("%s cannot be read in full, such as %s", count(len(l.Faults), "group"), l.Faults[0])
+		round.Fail(m.Name, fmt.Errorf("%s cannot be read in full, such as %s", count(len(l.Faults), "group"), l.Faults[0]))
 	}
 	return true
 }
@@ -113,8 +111,7 @@ func (w *watcher) review(ctx context.Context, round *monitor.Round) {
 	round.Now = w.clock.Now()
 	if round.Events, err = monitor.Review(ctx, w.trust, round.Listings, round.Now, w.warn); err != nil {
 		for _, l := range round.Listings {
-			name := l.Answer.Map.Name
-			round.Failures[name] = cmp.Or(round.Failures[name], err.Error())
+			round.Fail(l.Answer.Map.Name, err)
 		}
 	}
 	if rule := w.trust.RuleFor(w.domain); rule != nil && len(round.Failures) == 0 {

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
 )
 
@@ -53,7 +54,7 @@ const (
 type Result struct {
 	Check  string `json:"check"` // such as "dns/truncation"
 	Status Status `json:"status"`
-	Detail string `json:"detail"` // it may quote the map: escape it to print it
+	Detail string `json:"detail"` // safe to print
 }
 
 // A check returns what it has seen, or why it did not pass.
@@ -91,6 +92,7 @@ func Run(ctx context.Context, cfg Config) ([]Result, error) {
 					blocked = r.Check
 				}
 			}
+			r.Detail = printable.Escape(r.Detail) // it may quote the map
 			results = append(results, r)
 		}
 		return blocked == ""

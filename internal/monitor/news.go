@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/names"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/policy"
 )
@@ -18,9 +19,19 @@ type Round struct {
 	Now      time.Time
 	Listings []*Listing
 	Events   []Event           // from Review
-	Failures map[string]string // why a map, by its name, gave no complete listing
+	Failures map[string]string // why a map, by its name, gave no complete listing; set by Fail
 	// Queue keeps the news until Deliver has handed it to a hook.
 	Queue bool
+}
+
+// Fail notes why a map gave no complete listing, unless a cause is known already.
+func (r *Round) Fail(mapName string, why error) {
+	if r.Failures == nil {
+		r.Failures = map[string]string{}
+	}
+	if r.Failures[mapName] == "" {
+		r.Failures[mapName] = printable.Escape(why.Error()) // it may quote the map, and a hook may print it
+	}
 }
 
 // Follows returns an error if a listing is older than the map's last, or is another

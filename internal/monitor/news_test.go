@@ -21,14 +21,14 @@ import (
 // watch is one run, and returns its news in short.
 func (w *world) watch(dir, domain string) (news []string) {
 	s := must(OpenState(dir, domain))
-	round := Round{Now: w.Now(), Failures: map[string]string{}}
+	round := Round{Now: w.Now()}
 	err := s.WithPages(w.trust.Maps()[0], func(p *Pages) bool {
 		l, err := w.list(domain, p)
 		if err == nil {
 			err = s.Follows(l)
 		}
 		if err != nil {
-			round.Failures["main"] = err.Error()
+			round.Fail("main", err)
 		} else {
 			round.Listings = []*Listing{l}
 		}

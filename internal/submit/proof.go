@@ -18,8 +18,7 @@ import (
 
 const (
 	askTimeout = 10 * time.Second
-	maxAge     = 24 * time.Hour // a rule's default
-	maxFaults  = 4              // rounds in a row without a valid answer
+	maxFaults  = 4 // rounds in a row without a valid answer
 	firstPause = 100 * time.Millisecond
 	lastPause  = 2 * time.Second
 )
@@ -28,7 +27,7 @@ type pages = map[wire.Hash]*evidence.Page
 
 // ask gets a new, verified answer, and the pages that read says it lacks.
 func (j *job) ask(ctx context.Context, m *trustpkg.EffectiveMap, name string, read func(*evidence.Answer, pages) (missing []wire.Hash)) (*evidence.Answer, error) {
-	alone := &trustpkg.EffectiveRule{Name: name, Maps: []*trustpkg.EffectiveMap{m}, Quorum: 1, Timeout: askTimeout, MaxAge: maxAge}
+	alone := &trustpkg.EffectiveRule{Name: name, Maps: []*trustpkg.EffectiveMap{m}, Quorum: 1, Timeout: askTimeout, MaxAge: wire.DefaultMaxAge}
 	set := j.Resolver.Gather(ctx, gather.Query{Name: name, Rule: alone, Wait: j.Timeout, Read: func(set *evidence.Set) (r evidence.Reading) {
 		for _, a := range set.Answers {
 			for _, h := range read(a, set.Pages) {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/gather"
 	"github.com/fpki-go/fpki/internal/plainhttp"
+	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/internal/route"
 	"github.com/fpki-go/fpki/policy"
 	"github.com/fpki-go/fpki/trustpkg"
@@ -39,7 +40,7 @@ type Result struct {
 	Map      string  `json:"map"`
 	Outcome  Outcome `json:"outcome"`
 	Revision uint64  `json:"revision,omitempty"` // of the head that proves it
-	Detail   string  `json:"detail,omitempty"`   // why not; it may hold a map's words, so escape it to print it
+	Detail   string  `json:"detail,omitempty"`   // why not, safe to print
 	Revoked  bool    `json:"revoked,omitempty"`  // the proof of a certificate or owner's policy shows the certificate revoked
 }
 
@@ -78,7 +79,7 @@ func (c *Client) Send(ctx context.Context, maps []*trustpkg.EffectiveMap, cert *
 			defer cancel()
 			outcome, found, err := j.tell(ctx, m)
 			if results[i] = (Result{Map: m.Name, Outcome: outcome, Revision: found.revision, Revoked: found.revoked}); err != nil {
-				results[i].Detail = err.Error()
+				results[i].Detail = printable.Escape(err.Error()) // it may hold the map's own words
 			}
 		})
 	}

@@ -33,6 +33,9 @@ type Head struct {
 	Charter  Hash
 }
 
+// DefaultMaxAge is how old a head's Complete may be, unless a rule says otherwise.
+const DefaultMaxAge = 24 * time.Hour
+
 // HeadBodySize is the length of a head without its signatures.
 const HeadBodySize = 1 + 3*8 + 2*tree.HashSize
 
