@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/mapserverd/internal/follow"
 )
 
 // pruneEvery is the pause between rounds of pruning.
@@ -26,7 +27,7 @@ func (s *Server) startPruning(every time.Duration) {
 			var pruned engine.Pruned
 			start := time.Now()
 			err := s.update(func(tx *engine.Tx) (err error) {
-				pruned, err = tx.Prune(start.Sub(counted))
+				pruned, err = tx.Prune(start.Sub(counted), s.pruneLimit())
 				return err
 			})
 			timer.Reset(every)
@@ -45,4 +46,14 @@ func (s *Server) startPruning(every time.Duration) {
 			}
 		}
 	})
+}
+
+// pruneLimit keeps a map with logs from pruning by a time that none of them has reached,
+// since it reads no entry twice. It is nil for a map without logs.
+func (s *Server) pruneLimit() *time.Time {
+	logs := s.engine.Logs()
+	if len(logs) == 0 {
+		return nil
+	}
+	return new(follow.LatestHead(logs))
 }

@@ -1,8 +1,9 @@
 // Package admit decides whether a map files a certificate, under which names
 // and under which CAs. Call New, then Admitter.Admit for each certificate.
 //
-// What it admits passes certs.Leaf.Verify, now or later. Yet a certificate
-// normally costs one signature check, as those between CAs are remembered.
+// What it admits passes certs.Leaf.Verify, now or later, or with AdmitSince at an
+// earlier time. Yet a certificate normally costs one signature check, as those
+// between CAs are remembered.
 package admit
 
 import (
@@ -93,14 +94,20 @@ func New(config Config) *Admitter {
 //
 // The result refers to leafDER, but not to chain.
 func (a *Admitter) Admit(leafDER []byte, chain [][]byte) (*Certificate, error) {
-	c, skip := a.admit(leafDER, chain)
+	return a.AdmitSince(a.now(), leafDER, chain)
+}
+
+// AdmitSince is Admit for a caller that doubts the clock: nothing counts as expired
+// unless it had expired by since too. The result has every path that Admit gives.
+func (a *Admitter) AdmitSince(since time.Time, leafDER []byte, chain [][]byte) (*Certificate, error) {
+	c, skip := a.admit(since, leafDER, chain)
 	if skip != nil {
 		return nil, skip
 	}
 	return c, nil
 }
 
-func (a *Admitter) admit(leafDER []byte, chain [][]byte) (*Certificate, *Skip) {
+func (a *Admitter) admit(since time.Time, leafDER []byte, chain [][]byte) (*Certificate, *Skip) {
 	switch {
 	case len(leafDER) > MaxSize:
 		return nil, skipf(OverLimit, "the certificate has %d bytes, and the limit is %d", len(leafDER), MaxSize)
@@ -114,15 +121,18 @@ func (a *Admitter) admit(leafDER []byte, chain [][]byte) (*Certificate, *Skip) {
 		return nil, &Skip{Unparsable, err}
 	}
 	now := a.now()
-	patterns, skip := a.screen(leaf, now)
+	if now.Before(since) {
+		since = now
+	}
+	patterns, skip := a.screen(leaf, since)
 	if skip != nil {
 		return nil, skip
 	}
 
-	s := search{Admitter: a, leaf: leaf, at: now, chain: a.parseChain(chain)}
+	s := search{Admitter: a, leaf: leaf, at: now, since: since, chain: a.parseChain(chain)}
 	c, skip := s.run()
 	if skip != nil && !a.pool.empty() {
-		s = search{Admitter: a, leaf: leaf, at: now, chain: s.chain, pooled: true}
+		s = search{Admitter: a, leaf: leaf, at: now, since: since, chain: s.chain, pooled: true}
 		c, skip = s.run()
 	}
 	if skip != nil {

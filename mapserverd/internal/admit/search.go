@@ -19,6 +19,7 @@ type search struct {
 	*Admitter
 	leaf   *certs.Leaf
 	at     time.Time
+	since  time.Time // no later than at; a path that has expired in between is a last resort
 	chain  []*ca
 	pooled bool // whether to draw on the pool too
 

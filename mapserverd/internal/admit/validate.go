@@ -11,15 +11,17 @@ import (
 	"github.com/fpki-go/fpki/internal/certs"
 )
 
-// A choice is a route with the time from now on in which it is in date.
+// A choice is a route with the time from now on in which it is in date. For one that
+// has lapsed, that is from the search's since on.
 type choice struct {
 	route
 	intermediates []*x509.Certificate
 	from, until   time.Time
+	lapsed        bool
 }
 
 // choose returns the best valid path to each CA: the one that is in date
-// soonest, then for longest, then the shortest.
+// soonest, then for longest, then the shortest. Those that have lapsed come last.
 func (s *search) choose(leaf *certs.Leaf, routes []route) []Path {
 	choices := make([]choice, len(routes))
 	for i, r := range routes {
@@ -27,12 +29,23 @@ func (s *search) choose(leaf *certs.Leaf, routes []route) []Path {
 		for j, intermediate := range r.via {
 			c.intermediates[j] = intermediate.cert
 		}
-		if c.from, c.until = leaf.Window(c.intermediates); c.from.Before(s.at) {
-			c.from = s.at
+		c.from, c.until = leaf.Window(c.intermediates)
+		at := s.at
+		if c.lapsed = c.until.Before(at); c.lapsed {
+			at = s.since
+		}
+		if c.from.Before(at) {
+			c.from = at
 		}
 		choices[i] = c
 	}
 	slices.SortStableFunc(choices, func(a, b choice) int {
+		switch {
+		case a.lapsed && !b.lapsed:
+			return 1
+		case b.lapsed && !a.lapsed:
+			return -1
+		}
 		if order := a.from.Compare(b.from); order != 0 {
 			return order
 		}

@@ -20,15 +20,16 @@ const pruneBatch = 4096
 type Pruned struct {
 	IDs  []policy.ID // of the certificates that went
 	More bool        // the batch was full
-	// Doubted is how far the clock is ahead of the time that was pruned by, or zero if
-	// that is no more than drift.
+	// Doubted is how far the clock is ahead of the map's reckoning, or zero if that is
+	// no more than drift.
 	Doubted time.Duration
 }
 
 // Prune removes one batch of the certificates that expired over Retention ago, with all
 // that only they needed. It must be the Tx's only change. ran is how long the map has
 // run since the last Prune that was committed or else since Open, by a monotonic clock.
-func (tx *Tx) Prune(ran time.Duration) (p Pruned, err error) {
+// If limit is not nil, it prunes as of no later time than that.
+func (tx *Tx) Prune(ran time.Duration, limit *time.Time) (p Pruned, err error) {
 	if len(tx.order) > 0 {
 		return p, errors.New("pruning needs a revision of its own")
 	}
@@ -39,6 +40,9 @@ func (tx *Tx) Prune(ran time.Duration) (p Pruned, err error) {
 	}
 	if ahead := now.Sub(believed); ahead > clockSlack {
 		p.Doubted = ahead
+	}
+	if limit != nil && limit.Before(believed) {
+		believed = *limit
 	}
 	before := believed.Add(-Retention)
 	if err = tx.pruneCertificates(before, &p); err == nil && !p.More {

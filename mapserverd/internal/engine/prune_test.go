@@ -33,7 +33,7 @@ func (m *agingMap) now() time.Time { return m.clock }
 func (m *agingMap) run(d time.Duration) (batches int) {
 	m.clock = m.clock.Add(d)
 	for p := (Pruned{More: true}); p.More; d, batches = 0, batches+1 {
-		check(m.t, m.Update(func(tx *Tx) (err error) { p, err = tx.Prune(d); return err }))
+		check(m.t, m.Update(func(tx *Tx) (err error) { p, err = tx.Prune(d, nil); return err }))
 	}
 	return batches
 }

@@ -12,19 +12,31 @@ func shifted(by time.Duration) func() time.Time {
 	return func() time.Time { return time.Now().Add(by) }
 }
 
-func TestAClockThatWasAheadIsReported(t *testing.T) {
+func TestAnEntryMustHaveExpiredByBothClocks(t *testing.T) {
 	t.Parallel()
-	for ahead, warns := range map[time.Duration]bool{time.Minute: false, 9 * time.Hour: true} {
-		config := newConfig(t, ctlogtest.New(t, ctlogtest.Options{MMD: 24 * time.Hour}))
-		config.Now = shifted(ahead)
+	const year = 365 * 24 * time.Hour
+	for name, c := range map[string]struct {
+		ofMap, ofLog time.Duration // how far each clock is ahead
+		filed, warns bool
+	}{
+		"the map's is ahead": {year, 0, true, false},
+		"the log's is ahead": {0, year, true, false},
+		"both are ahead":     {year, year, false, true},
+	} {
+		l, cert := ctlogtest.New(t, ctlogtest.Options{MMD: time.Hour, Now: shifted(c.ofLog)}), issue("example.com")
+		l.Add(cert)
+		config := newConfig(t, l)
+		config.Now = shifted(c.ofMap)
 		m := start(t, config)
 		m.awaitComplete()
 		check(t, m.Close())
 
 		config.Now = nil
-		if m = start(t, config); m.hasSaid("skipped as expired") != warns {
-			t.Errorf("after a clock %v ahead: want a warning: %v", ahead, warns)
+		m = start(t, config)
+		if filed, warns := m.has(cert), m.hasSaid("skipped as expired"); filed != c.filed || warns != c.warns {
+			t.Errorf("%s: filed: %v, with a warning: %v", name, filed, warns)
 		}
+		check(t, m.Close())
 	}
 }
 

@@ -47,3 +47,23 @@ func (r *reader) position(ctx context.Context, client *ctlog.Reader, head ctlog.
 	r.logger.Info("starting to read the log", "entry", pos.Next, "size", head.Size)
 	return pos, r.commit(func(tx *engine.Tx) error { return tx.PlaceLog(r.log.Key, uint64(pos.Next), since, pos.Marshal()) })
 }
+
+// headTime returns the timestamp of the last head that was read from a log, or zero.
+func headTime(log engine.Log) time.Time {
+	pos, err := ctlog.ParsePosition(log.Cursor)
+	if err != nil { // it has none, or the log's reader reports the damage
+		return time.Time{}
+	}
+	return pos.Head.Time()
+}
+
+// LatestHead returns the latest time that one of the logs has signed, as far as the map
+// has recorded, or zero.
+func LatestHead(logs []engine.Log) (latest time.Time) {
+	for _, log := range logs {
+		if t := headTime(log); t.After(latest) {
+			latest = t
+		}
+	}
+	return latest
+}

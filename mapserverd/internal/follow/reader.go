@@ -52,8 +52,10 @@ func (f *Follower) newReader(log loglist.Log, stored engine.Log, began time.Time
 		parallel: min(max(sharedFetches/len(f.list.logs), 2), 4), began: began, state: stored, size: stored.Position,
 	}
 	if now := f.config.Now(); stored.CaughtUp.Sub(now) > clockSlack {
-		r.logger.Warn("the log was read by a clock that was ahead of this one: if that one was wrong, valid certificates were skipped as expired, so build the map anew",
-			"read_at", stored.CaughtUp.UTC().Format(time.RFC3339), "now", now.UTC().Format(time.RFC3339))
+		if headTime(stored).Sub(now) > clockSlack {
+			r.logger.Warn("when the log was read, its clock and the map's were both ahead of this one: if they were wrong, valid certificates were skipped as expired, so build the map anew",
+				"read_at", stored.CaughtUp.UTC().Format(time.RFC3339), "now", now.UTC().Format(time.RFC3339))
+		}
 		r.state.CaughtUp = time.Time{}
 	}
 	if stored.Stopped {
@@ -138,7 +140,7 @@ func (r *reader) catchUp(ctx context.Context, client *ctlog.Reader) error {
 		}
 		return p
 	}
-	s := sieve{admitter: r.m.Admitter, logger: r.logger}
+	s := sieve{admitter: r.m.Admitter, signed: head.Time(), logger: r.logger}
 	err = client.Read(ctx, pos, head, s.want, func(b ctlog.Batch) error {
 		pos = b.Position
 		return r.file(&s, b.Entries, progress(pos))

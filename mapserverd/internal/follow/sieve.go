@@ -3,6 +3,7 @@ package follow
 import (
 	"errors"
 	"log/slog"
+	"time"
 
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/ctlog"
@@ -24,13 +25,16 @@ func (c *counts) skip(cause string, n uint64) {
 // A sieve picks the certificates to file from one batch after another.
 type sieve struct {
 	admitter *admit.Admitter
-	logger   *slog.Logger
-	counts   counts // of the batch in hand
+	// signed is the time of the log's head. A skip is for good, so the map's clock alone
+	// is not enough to call an entry expired.
+	signed time.Time
+	logger *slog.Logger
+	counts counts // of the batch in hand
 }
 
 // want turns down what no chain could save, which for a map of a few names is nearly all.
 func (s *sieve) want(leaf []byte) bool {
-	_, err := s.admitter.Admit(leaf, nil)
+	_, err := s.admitter.AdmitSince(s.signed, leaf, nil)
 	if skip, ok := errors.AsType[*admit.Skip](err); ok && (skip.Cause == admit.OutsideNames || skip.Cause == admit.Expired) {
 		s.counts.skip(skip.Cause.String(), 1)
 		return false
@@ -43,7 +47,7 @@ func (s *sieve) admit(entries []ctlog.Entry) (admitted []*engine.Filing) {
 		err := entry.Err
 		if err == nil {
 			var c *admit.Certificate
-			if c, err = s.admitter.Admit(entry.Leaf, entry.Chain); err == nil {
+			if c, err = s.admitter.AdmitSince(s.signed, entry.Leaf, entry.Chain); err == nil {
 				admitted = append(admitted, engine.NewFiling(c))
 				continue
 			}

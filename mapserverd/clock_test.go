@@ -1,0 +1,43 @@
+package mapserverd_test
+
+import (
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/fpki-go/fpki/internal/testca"
+	"github.com/fpki-go/fpki/mapserverd"
+	"github.com/fpki-go/fpki/mapserverd/internal/ctlog/ctlogtest"
+)
+
+// A new map has no earlier time by which to doubt its clock, and would prune at once what
+// it has read from a log.
+func TestPruningWaitsForTheLogs(t *testing.T) {
+	t.Parallel()
+	const year = 365 * 24 * time.Hour
+	now := time.Now()
+	valid := issue("valid.example.com")
+	expired := issuer.Issue(testca.Spec{Names: []string{"expired.example.com"}, NotBefore: now.AddDate(0, 0, -20), NotAfter: now.AddDate(0, 0, -10)})
+	current := ctlogtest.New(t, ctlogtest.Options{})
+	behind := ctlogtest.New(t, ctlogtest.Options{Now: func() time.Time { return now.AddDate(0, 0, -15) }})
+	current.Add(valid)
+	behind.Add(expired)
+
+	config := newConfig(t)
+	list := filepath.Join(writeFiles(t, map[string][]byte{"list": ctlogtest.List(behind, current)}), "list")
+	config.Logs, config.Now = mapserverd.LogsConfig{List: list}, func() time.Time { return time.Now().Add(year) }
+	config.SetPruneEvery(5 * time.Millisecond)
+	s := start(t, config)
+	await := func(what string, done func() bool) {
+		for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatalf("still waiting for %s: %+v", what, s.Status())
+			}
+		}
+	}
+	await("both entries", func() bool { logs := s.Status().Logs; return logs[0].Filed+logs[1].Filed == 2 })
+	await("pruning", func() bool { return !s.lookup("expired.example.com").Has(expired.ID()) })
+	if !s.lookup("valid.example.com").Has(valid.ID()) {
+		t.Error("a certificate that is valid by the logs' time was pruned")
+	}
+}
