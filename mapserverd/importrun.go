@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
+	"github.com/fpki-go/fpki/mapserverd/internal/source"
 )
 
 // ingest runs an import as a pipeline. One goroutine reads chunks, one for each core
@@ -17,6 +18,9 @@ import (
 // last.
 func (s *Server) ingest(ctx context.Context, in *input, progress func(ImportProgress)) (ImportCounts, error) {
 	admitter := s.pooledAdmitter(in)
+	in.plan.OnPassOver = func(place source.Place, cause error) {
+		s.config.Logger.Debug("passed over", "place", place, "cause", cause)
+	}
 	cores := runtime.GOMAXPROCS(0)
 	work, ordered, batches := make(chan *chunk, 2*cores), make(chan *chunk, 4*cores), make(chan *batch)
 

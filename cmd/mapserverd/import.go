@@ -32,7 +32,7 @@ is imported.`,
 		Args: cli.Args("FILE..."),
 	}
 	flags := addMapFlags(cmd)
-	verbose := cmd.Flags().BoolP("verbose", "v", false, "say where each skipped certificate or CRL is, and why")
+	verbose := cmd.Flags().BoolP("verbose", "v", false, "say where each skipped certificate, CRL or file is, and why")
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		level, bar := slog.LevelWarn, progressBar{to: cmd.ErrOrStderr(), width: cli.TerminalWidth(cmd.ErrOrStderr())}
 		if *verbose {

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/fpki-go/fpki/internal/printable"
 )
 
 // A pass reads the input once. The survey and the reading of items are the same
@@ -17,6 +19,7 @@ type pass struct {
 	ctx     context.Context
 	ca      func(der []byte) error // in the survey
 	yield   func(Item) bool        // nil in the survey
+	other   func(Place, error)     // hears of each file that is passed over; may be nil
 	stopped bool                   // yield has returned false
 	totals
 
@@ -69,13 +72,20 @@ func (p *pass) read(path string, f *os.File, named bool) error {
 	case p.ctx.Err() != nil:
 		return p.ctx.Err()
 	case errors.As(err, new(foreignError)) && !named:
-		p.passedOver++
+		p.passOver(path, err)
 	case errors.Is(err, foreignError{errNothing}):
 		return inFile(path, nameForeign(f))
 	default:
 		return inFile(path, err)
 	}
 	return nil
+}
+
+func (p *pass) passOver(path string, cause error) {
+	p.passedOver++
+	if p.other != nil {
+		p.other(Place{File: path}, printable.Error(cause))
+	}
 }
 
 func (p *pass) content(path string) error {

@@ -31,6 +31,10 @@ type Item struct {
 
 // A Plan is input that has been read once without fault.
 type Plan struct {
+	// OnPassOver, if set, hears from Items of each file that PassedOver counts. The
+	// cause is safe to print.
+	OnPassOver func(place Place, cause error)
+
 	inputs   []input
 	crlFiles []input
 	totals   totals
@@ -99,7 +103,7 @@ func (p *Plan) CRLs(ctx context.Context) iter.Seq2[Item, error] {
 func (p *Plan) items(ctx context.Context, inputs []input, onlyCRLs bool) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		read := newPass(ctx)
-		read.onlyCRLs = onlyCRLs
+		read.onlyCRLs, read.other = onlyCRLs, p.OnPassOver
 		read.yield = func(item Item) bool {
 			item.Done = min(item.Done, p.totals.bytes) // a file may have grown
 			return yield(item, nil)

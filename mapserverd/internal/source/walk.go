@@ -60,14 +60,14 @@ func (p *pass) member(path string, trail []fs.FileInfo) error {
 	}
 	info, err := os.Stat(path)
 	switch {
-	case errors.Is(err, fs.ErrNotExist): // a link to nothing
-		p.passedOver++
+	case errors.Is(err, fs.ErrNotExist):
+		p.passOver(path, errors.New("it is a link to nothing"))
 	case err != nil:
 		return inFile(path, err)
 	case info.Mode().IsRegular():
 		return p.file(path, false)
 	case !info.IsDir():
-		p.passedOver++
+		p.passOver(path, errors.New("it is not a regular file"))
 	case !slices.ContainsFunc(trail, func(above fs.FileInfo) bool { return os.SameFile(above, info) }):
 		return p.folder(path, append(trail, info))
 	}

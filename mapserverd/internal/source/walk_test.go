@@ -49,6 +49,21 @@ func TestLinks(t *testing.T) {
 	expect(t, items(t, survey(t, dir)), first)
 }
 
+func TestFilesPassedOverAreNamed(t *testing.T) {
+	dir := files{"chain": string(first.PEM()), "list": string(crl), "notes": "hello"}.write(t)
+	if err := os.Symlink("nothing", filepath.Join(dir, "a\x1b[2J")); err != nil {
+		t.Skip(err)
+	}
+	plan := survey(t, dir)
+	var said []string
+	plan.OnPassOver = func(place source.Place, cause error) { said = append(said, fmt.Sprint(place, ": ", cause)) }
+	items(t, plan)
+	if len(said) != 2 || plan.PassedOver() != 2 ||
+		!strings.HasSuffix(said[0], `a\x1b[2J": it is a link to nothing`) || !strings.Contains(said[1], "notes: it holds no certificate") {
+		t.Errorf("it counts %d, and names %q", plan.PassedOver(), said)
+	}
+}
+
 func TestPipe(t *testing.T) {
 	r, w, err := os.Pipe()
 	if err != nil {
