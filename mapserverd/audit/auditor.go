@@ -59,7 +59,8 @@ type Config struct {
 	// Now is the auditor's clock. Nil means the system's.
 	Now func() time.Time
 	// Replay says that Now was set back, to replay archived data. It then shows nothing
-	// about the map's clock, so a head that is dated ahead is a gap and no finding.
+	// about the map's clock, so a head that is dated ahead of it or long before it is a gap
+	// and no finding.
 	Replay bool
 }
 

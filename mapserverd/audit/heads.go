@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fpki-go/fpki/internal/route"
@@ -57,6 +58,10 @@ func (m *subject) checkTime(head wire.Head, signed []byte) error {
 		m.gap("%s, before this audit began: whether it was in service then is unknown", silence)
 		return nil
 	}
+	// The proof takes the place of what was found while the silence lasted.
+	m.state.Findings = slices.DeleteFunc(m.state.Findings, func(f Finding) bool {
+		return f.Kind == MissedInterval && f.Revision == head.Revision && !f.Proven
+	})
 	return m.find(evidence{Kind: MissedInterval, Revision: head.Revision, Detail: silence,
 		Heads: [][]byte{m.replica.SignedHead(), signed}, Charter: charter.Marshal()}, nil)
 }
@@ -87,6 +92,9 @@ func (m *subject) checkServed(ctx context.Context) error {
 		err = m.find(evidence{Kind: MissedInterval, Revision: s.Latest + 1, Heads: [][]byte{answer.Head},
 			Detail: fmt.Sprintf("the map has shown no head after revision %d from %s to %s", s.Latest, stamp(s.LatestSeen), stamp(now))}, nil)
 	}
+	if err == nil {
+		err = m.checkAge(ctx, head, answer.Head, now)
+	}
 	if head.Revision > uint64(m.tree.N) {
 		err = errors.Join(err, m.readCheckpoint(ctx))
 	}
@@ -96,6 +104,28 @@ func (m *subject) checkServed(ctx context.Context) error {
 		failed = errors.Join(failed, m.inbox.add([][]byte{answer.Head}, now))
 	}
 	return errors.Join(err, failed)
+}
+
+// checkAge judges the latest head by its date, as one that is new to the auditor may
+// be old. head is the one in an answer, which a cache may have held for a while.
+func (m *subject) checkAge(ctx context.Context, head wire.Head, signed []byte, now time.Time) (err error) {
+	longest := longestSilence(m.replica.Charter())
+	if now.Sub(head.Time) > longest && head.Revision < uint64(m.tree.N) {
+		if signed, err = m.leaf(ctx, uint64(m.tree.N)); err != nil {
+			return err
+		}
+		head, _ = wire.ParseHead(signed) // leaf has parsed it
+	}
+	if now.Sub(head.Time) <= longest || head.Revision < m.state.Latest {
+		return nil
+	}
+	if m.config.Replay {
+		m.gap("the latest head was old by the auditor's clock, which was set for a replay")
+		return nil
+	}
+	return m.find(evidence{Kind: MissedInterval, Revision: head.Revision + 1, Heads: [][]byte{signed},
+		Detail: fmt.Sprintf("the map's latest head is dated %s, and it is %s by the auditor's clock (to audit a replay of archived data, set that clock too)",
+			stamp(head.Time), stamp(now))}, nil)
 }
 
 // checkHeard compares the heads in the inbox with the history.

@@ -78,6 +78,39 @@ func TestEachLieIsFound(t *testing.T) {
 		"no head": func(l *liar, _ *history.Record) {
 			l.ahead.Add(int64(12 * time.Minute))
 			l.finds(audit.MissedInterval, false)
+			l.publish(history.Changes{}, nil)
+			l.finds(audit.MissedInterval, true)
+		},
+		"no head for long, at a first audit": func(l *liar, _ *history.Record) {
+			l.ahead.Add(int64(5 * time.Minute))
+			l.audit.Dir = l.TempDir()
+			l.clean()
+			l.ahead.Add(int64(7 * time.Minute))
+			l.audit.Dir = l.TempDir()
+			l.finds(audit.MissedInterval, false)
+		},
+		"one more head between audits, and then none": func(l *liar, _ *history.Record) {
+			l.publish(history.Changes{}, nil)
+			l.ahead.Add(int64(12 * time.Minute))
+			l.finds(audit.MissedInterval, false)
+		},
+		"a head that is only old by a replay's clock": func(l *liar, _ *history.Record) {
+			l.ahead.Add(int64(12 * time.Minute))
+			l.audit.Dir, l.audit.Replay = l.TempDir(), true
+			if r := l.clean(); len(r.Gaps) != 1 {
+				l.Fatalf("%+v", r)
+			}
+		},
+		"an old head that is only in a cached answer": func(l *liar, _ *history.Record) {
+			for range 2 {
+				l.ahead.Add(int64(6 * time.Minute))
+				l.publish(history.Changes{}, nil)
+			}
+			mux := http.NewServeMux()
+			mux.Handle("/", l)
+			mux.Handle("/v1/answer/", l.real)
+			l.serve(mux)
+			l.clean()
 		},
 		"a head from the future": func(l *liar, _ *history.Record) {
 			l.publish(history.Changes{}, func(h *wire.Head) { h.Time = h.Time.Add(9 * time.Minute); h.Complete = h.Time })
