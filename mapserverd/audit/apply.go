@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/engine"
@@ -44,6 +45,7 @@ func (m *subject) apply(ctx context.Context, rev *history.Revision) error {
 	if err != nil { // a later version, for all that we know
 		return fmt.Errorf("revision %d: %w", head.Revision, err)
 	}
+	records := len(changes.Records) // so that these can be freed while a finding or the replica parses its own
 	if forged, err := firstForged(ctx, changes.Records, m.links); forged != nil {
 		if err := m.find(accuse(InvalidChanges, head, rev, "the certificate %v is filed, but %v", forged.ID, err), nil); err != nil {
 			return err
@@ -51,7 +53,9 @@ func (m *subject) apply(ctx context.Context, rev *history.Revision) error {
 	} else if err != nil {
 		return err
 	}
-	records := len(changes.Records) // so that these can be freed while the replica parses its own
+	if len(rev.Changes) > largeRevision {
+		runtime.GC() // or the records would be held twice
+	}
 	err = m.replica.Apply(rev, func(old, next *history.Record) error { return m.inspect(ctx, head, rev, old, next) })
 	if errors.Is(err, engine.ErrRoot) || errors.Is(err, engine.ErrInvalid) {
 		return m.diverge(ctx, head, rev, err)

@@ -52,13 +52,20 @@ type evidence struct {
 func accuse(kind Kind, head wire.Head, rev *history.Revision, format string, args ...any) evidence {
 	e := evidence{Kind: kind, Revision: head.Revision, Detail: fmt.Sprintf(format, args...)}
 	if rev != nil {
-		e.Heads = [][]byte{rev.Head}
-		if len(rev.Changes) < MaxEvidence {
-			e.Sealed = rev.Marshal()
-		}
+		e.attach(rev)
 	}
 	return e
 }
+
+// attach adds a revision's head, and the rest of it if a file can hold that.
+func (e *evidence) attach(rev *history.Revision) {
+	if e.Heads = [][]byte{rev.Head}; fits(rev) {
+		e.Sealed = rev.Marshal()
+	}
+}
+
+// fits spares encoding what is bound to be cut. Base64 adds a third.
+func fits(rev *history.Revision) bool { return len(rev.Changes) < MaxEvidence/4*3 }
 
 // accuseLast is accuse for the replica's head.
 func (m *subject) accuseLast(kind Kind, rev *history.Revision, format string, args ...any) evidence {

@@ -215,3 +215,13 @@ func TestGossipLimits(t *testing.T) {
 		})},
 	)
 }
+
+func TestARevisionThatCannotFitIsNotCopied(t *testing.T) {
+	changes := make([]byte, MaxEvidence/4*3)
+	for size, want := range map[int]bool{1 << 10: true, len(changes): false} {
+		var e evidence
+		if e.attach(&history.Revision{Changes: changes[:size]}); (e.Sealed != nil) != want || len(e.Heads) != 1 {
+			t.Errorf("changes of %d bytes give %d sealed, and %d heads", size, len(e.Sealed), len(e.Heads))
+		}
+	}
+}

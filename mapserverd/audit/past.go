@@ -53,12 +53,14 @@ func (m *subject) wholePast(ctx context.Context, revision uint64) (past [][]byte
 func (m *subject) lastMention(ctx context.Context, id policy.ID, revision uint64) (found [][]byte) {
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	budget := maxSearched
-	for end := revision; end > 1 && found == nil; {
+	budget, met := maxSearched, false
+	for end := revision; end > 1 && !met; {
 		from := end - min(searchStep, end-1)
 		if !m.reread(ctx, from, end, &budget, func(rev *history.Revision) {
 			if changes, err := history.ParseChanges(rev.Changes); err == nil && recordOf(changes, id) != nil {
-				found = [][]byte{rev.Marshal()}
+				if met, found = true, nil; fits(rev) {
+					found = [][]byte{rev.Marshal()}
+				}
 			}
 		}) {
 			break

@@ -31,13 +31,15 @@ func (m *subject) inspect(ctx context.Context, head wire.Head, rev *history.Revi
 		if next == nil {
 			return m.find(accuse(Removed, head, nil, "the certificate %v for %s was removed, and is valid until %s", old.ID, old.Names[0], stamp(old.Expiry)),
 				func(e *evidence) {
-					e.Heads = [][]byte{rev.Head}
-					e.Sealed, e.Record = rev.Marshal(), (&history.Changes{Records: []*history.Record{old}}).Marshal()
+					e.attach(rev)
+					e.Record = (&history.Changes{Records: []*history.Record{old}}).Marshal()
 				})
 		}
 		if lost := history.Lost(old, next); lost != "" {
 			if err := m.find(accuse(Removed, head, nil, "the certificate %v for %s has lost %s", old.ID, old.Names[0], lost), func(e *evidence) {
-				e.Heads, e.Sealed, e.Earlier = [][]byte{rev.Head}, rev.Marshal(), m.lastMention(ctx, old.ID, head.Revision)
+				if e.attach(rev); e.Sealed != nil {
+					e.Earlier = m.lastMention(ctx, old.ID, head.Revision)
+				}
 			}); err != nil {
 				return err
 			}
@@ -70,7 +72,7 @@ func (m *subject) checkListed(ctx context.Context, head wire.Head, rev *history.
 	}
 	if fault != nil {
 		return m.find(accuse(UnsupportedCRL, head, nil, "the map says that a CRL lists the certificate %v for %s, but %v", r.ID, r.Names[0], fault),
-			func(e *evidence) { e.Heads, e.Sealed, e.ID = [][]byte{rev.Head}, rev.Marshal(), &r.ID })
+			func(e *evidence) { e.attach(rev); e.ID = &r.ID })
 	}
 	m.crls = slices.Insert(m.crls, 0, list)
 	size := 0

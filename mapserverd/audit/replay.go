@@ -13,6 +13,8 @@ import (
 const (
 	// maxFilings bounds the memory for one revision. A filing is one name under one CA.
 	maxFilings = 1 << 21
+	// largeRevision is more bytes than a map's batches have.
+	largeRevision = 32 << 20
 	// weighEvery is how many bytes of changes go by between looks at the folder's size.
 	weighEvery = 4 << 20
 	// resyncPause is the wait after a snapshot that was wrong, as each is a whole map.

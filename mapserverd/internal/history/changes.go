@@ -6,8 +6,6 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/der"
-	"github.com/fpki-go/fpki/internal/wire"
-	"github.com/fpki-go/fpki/mapserverd/internal/admit"
 	"github.com/fpki-go/fpki/policy"
 )
 
@@ -19,9 +17,6 @@ const (
 	MaxNames      = 1 << 16 // in one record, as are the next two
 	MaxPaths      = 1 << 8
 	MaxStatements = 1 << 12
-
-	// maxItems is for all records together, as an item of two bytes takes 24 once parsed.
-	maxItems = 1 << 23
 )
 
 // Changes are what one revision does. In a snapshot they are made to an empty map.
@@ -90,7 +85,7 @@ func (c *Changes) Marshal() []byte {
 	return der.Wrap(der.Wrap(b, start, der.Sequence), 0, der.Sequence)
 }
 
-// ParseChanges returns changes that refer to data.
+// ParseChanges returns changes that refer to data. Records may share their Paths.
 func ParseChanges(data []byte) (*Changes, error) {
 	in := der.NewReader(data)
 	outer := in.Enter(der.Sequence, "changes")
@@ -101,16 +96,7 @@ func ParseChanges(data []byte) (*Changes, error) {
 		c.Logs = append(c.Logs, readLog(in))
 	}
 	in.Leave(list)
-	shared := in.List(MaxRecords, "shared certificates")
-	list = in.Enter(der.Sequence, "records")
-	for items := 0; in.Within(len(c.Records), MaxRecords, "records"); {
-		r := readRecord(in, shared)
-		if items += r.items(); items > maxItems {
-			in.Failf("more than %d items in the records", maxItems)
-		}
-		c.Records = append(c.Records, r)
-	}
-	in.Leave(list)
+	c.Records = readRecords(in, len(data))
 	list = in.Enter(der.Sequence, "removals")
 	for in.Within(len(c.Removed), MaxRecords, "removals") {
 		var id policy.ID
@@ -153,57 +139,4 @@ func (r *Record) append(b []byte, refer func(b, data []byte) []byte) []byte {
 		b = der.Wrap(b, path, der.Sequence)
 	}
 	return der.Wrap(b, start, der.Sequence)
-}
-
-// items counts the names, statements, paths, chains and intermediates.
-func (r *Record) items() int {
-	n := len(r.Names) + len(r.Statements) + len(r.Paths)
-	for _, p := range r.Paths {
-		for _, chain := range p.Chains {
-			n += 1 + len(chain)
-		}
-	}
-	return n
-}
-
-func readRecord(in *der.Reader, shared [][]byte) *Record {
-	follow := func(name string, optional bool) []byte {
-		n := in.Uint(uint64(len(shared)), name)
-		if n > 0 && len(shared[n-1]) > 0 && len(shared[n-1]) <= admit.MaxSize {
-			return shared[n-1]
-		}
-		if n > 0 || !optional {
-			in.Failf("the %s is missing or too large", name)
-		}
-		return nil
-	}
-	r, outer := new(Record), in.Enter(der.Sequence, "record")
-	in.Fixed(r.ID[:], "ID")
-	r.Expiry, r.Certificate, r.Signer, r.Listed = in.Time("expiry"), in.Bytes("certificate"), follow("signer", true), in.Bool("listed flag")
-	for _, name := range in.List(MaxNames, "names") {
-		r.Names = append(r.Names, string(name))
-	}
-	r.Statements = in.List(MaxStatements, "statements")
-	for in.Within(len(r.Paths), MaxPaths, "paths") {
-		path := in.Enter(der.Sequence, "path")
-		p := Path{Anchor: follow("anchor", false), Cut: in.Bool("cut flag")}
-		for in.Within(len(p.Chains), wire.MaxChains, "chains") {
-			var chain [][]byte
-			list := in.Enter(der.Sequence, "chain")
-			for in.Within(len(chain), admit.MaxIntermediates, "intermediates") {
-				chain = append(chain, follow("intermediate", false))
-			}
-			in.Leave(list)
-			p.Chains = append(p.Chains, chain)
-		}
-		in.Leave(path)
-		if r.Paths = append(r.Paths, p); len(p.Chains) == 0 {
-			in.Failf("a path has no chain")
-		}
-	}
-	if len(r.Paths) == 0 || len(r.Names) == 0 || len(r.Certificate) > admit.MaxSize {
-		in.Failf("a record has no path, no name or too large a certificate")
-	}
-	in.Leave(outer)
-	return r
 }

@@ -1,7 +1,6 @@
 package history
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -133,13 +132,26 @@ func (r *Reader) Next() (*Revision, error) {
 	if n > MaxRevision {
 		return nil, fmt.Errorf("a revision has %d bytes, and the limit is %d", n, MaxRevision)
 	}
-	var data bytes.Buffer // grows with what comes, not with what is claimed
-	if _, err := io.CopyN(&data, r.from, n); errors.Is(err, io.EOF) {
+	data, err := readSized(r.from, int(n))
+	if errors.Is(err, io.EOF) {
 		return nil, io.ErrUnexpectedEOF
 	} else if err != nil {
 		return nil, err
 	}
-	rev, err := ParseRevision(data.Bytes())
+	rev, err := ParseRevision(data)
 	r.more = err == nil && rev.More
 	return rev, err
+}
+
+// readSized reads n bytes, and makes room for them only once an eighth has come. So a
+// length that is only claimed costs little, and a true one a seventh more than itself.
+func readSized(from io.Reader, n int) (data []byte, err error) {
+	if n > 64<<10 {
+		if data, err = readSized(from, n/8); err != nil {
+			return nil, err
+		}
+	}
+	whole := make([]byte, n)
+	_, err = io.ReadFull(from, whole[copy(whole, data):])
+	return whole, err
 }
