@@ -17,7 +17,12 @@ import (
 // limits, and that is no error. Nor is a CRL that is expired or that the map has had.
 func (s *Server) AddCRL(ctx context.Context, der []byte) error {
 	// The writer may still need it when the caller has given up.
-	l, err := s.parseCRL(bytes.Clone(der))
+	return s.addCRL(ctx, bytes.Clone(der))
+}
+
+// addCRL takes der for its own.
+func (s *Server) addCRL(ctx context.Context, der []byte) error {
+	l, err := s.parseCRL(der)
 	if err != nil {
 		return rejected(err)
 	}

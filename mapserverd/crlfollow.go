@@ -51,7 +51,7 @@ func (s *Server) startCRLs() {
 		return
 	}
 	f := crlfetch.New(crlfetch.Config{
-		Add: s.AddCRL, Now: s.clock, Logger: s.config.Logger,
+		Add: s.addCRL, Now: s.clock, Logger: s.config.Logger,
 		Observe: func(r crlfetch.Result) { s.metrics.CRLFetch(string(r)) },
 		Allow:   slices.Clone(config.Allow), Period: config.Period, PerCA: config.PerCA,
 	})

@@ -114,6 +114,22 @@ func TestDateAndSignature(t *testing.T) {
 	}
 }
 
+func TestAnEntryCostsOneSerial(t *testing.T) {
+	const n = 20_000
+	list := &x509.RevocationList{Number: big.NewInt(1), ThisUpdate: issued, NextUpdate: issued.Add(time.Hour)}
+	for i := range int64(n) {
+		list.RevokedCertificateEntries = append(list.RevokedCertificateEntries, entry{SerialNumber: big.NewInt(i), RevocationTime: issued})
+	}
+	der, err := x509.CreateRevocationList(rand.Reader, list, ca.Cert, ca.Key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer testenv.Cap(t, uint64(2*n*len(crl.Serial{})))()
+	if got := len(parse(t, der).Serials); got != n {
+		t.Errorf("it has %d entries", got)
+	}
+}
+
 // What Go also reads must have no entry that Go does not see.
 func FuzzParse(f *testing.F) {
 	f.Add(build(f, entry{ReasonCode: 1}, extension(28, true, 0x30, 3, 0x81, 1, 0xff)))

@@ -36,7 +36,14 @@ func hashSerial(n []byte) Serial {
 	return Serial(sum[:])
 }
 
-func readEntries(entries cryptobyte.String) (serials []Serial, err error) {
+func readEntries(entries cryptobyte.String) ([]Serial, error) {
+	// Growing by append would allocate five times as much. Only a broken list has
+	// entries that are smaller than a Serial.
+	count := 0
+	for rest := entries; rest.SkipASN1(asn1.SEQUENCE); {
+		count++
+	}
+	serials := make([]Serial, 0, min(count, len(entries)/len(Serial{})))
 	for n := 1; !entries.Empty(); n++ {
 		var entry, number, date, extensions cryptobyte.String
 		var tag asn1.Tag

@@ -47,7 +47,7 @@ const (
 
 // Config is the settings of a Follower. Those that name no default are required.
 type Config struct {
-	Add     func(ctx context.Context, der []byte) error // files a CRL
+	Add     func(ctx context.Context, der []byte) error // files a CRL, and may keep der
 	Observe func(Result)
 	Logger  *slog.Logger
 	Now     func() time.Time // the clock for expiry and nextUpdate

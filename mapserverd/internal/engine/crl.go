@@ -52,11 +52,20 @@ func (tx *Tx) applyCRL(issuer issuerID, l *crl.List) (changed bool, err error) {
 	if err != nil || previous == l.Hash {
 		return false, err
 	}
+	newer := bytes.Compare(l.Rank(), rank) > 0
+	// The list that it replaces is read first, so that its bytes can go before the batch grows.
+	var old []crl.Serial
+	if newer && rank != nil {
+		replaced, err := tx.storedCRL(previous)
+		if err != nil {
+			return false, err
+		}
+		old = replaced.Serials
+	}
 	// This use keeps it while it is applied, and stays if it is the latest.
 	if err := tx.keepCRL(l); err != nil {
 		return false, err
 	}
-	newer := bytes.Compare(l.Rank(), rank) > 0
 	err = tx.match(issuer, l.Serials, func(id policy.ID) error {
 		listed, err := tx.list(id, l.Hash, newer)
 		changed = changed || listed
@@ -68,16 +77,10 @@ func (tx *Tx) applyCRL(issuer issuerID, l *crl.List) (changed bool, err error) {
 	if !newer {
 		return changed, tx.useCRL(l.Hash, -1)
 	}
-	var old []crl.Serial
 	if rank != nil {
-		replaced, err := tx.storedCRL(previous)
-		if err != nil {
-			return false, err
-		}
 		if err := tx.useCRL(previous, -1); err != nil {
 			return false, err
 		}
-		old = replaced.Serials
 	}
 	tx.hasCRL[issuer] = true
 	return true, errors.Join(tx.replaceEntries(issuer, l.Scope, old, l.Serials),

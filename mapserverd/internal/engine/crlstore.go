@@ -42,16 +42,11 @@ func (tx *Tx) keepCRL(l *crl.List) error {
 // one use for each certificate that it is the evidence for, one while it is the
 // latest of its scope, and one while it waits.
 func (tx *Tx) useCRL(h wire.Hash, by int) error {
-	value, err := required(tx.batch, hashKey(usesSpace, h))
+	uses, parts, err := usesOf(tx.batch, h)
 	if err != nil {
-		return damaged("a CRL's uses", err)
+		return err
 	}
-	in := der.NewReader(value)
-	uses, parts := int(in.Uint(math.MaxInt32, "uses"))+by, int(in.Uint(crl.MaxSize/crlPart, "parts"))
-	if err := in.Close(); err != nil {
-		return damaged("a CRL's uses", err)
-	}
-	if uses > 0 {
+	if uses += by; uses > 0 {
 		return tx.setUses(h, uses, parts)
 	}
 	for n := range parts {
@@ -62,12 +57,29 @@ func (tx *Tx) useCRL(h wire.Hash, by int) error {
 	return tx.batch.Delete(hashKey(usesSpace, h))
 }
 
+func usesOf(r kv.Reader, h wire.Hash) (uses, parts int, err error) {
+	value, err := required(r, hashKey(usesSpace, h))
+	if err != nil {
+		return 0, 0, damaged("a CRL's uses", err)
+	}
+	in := der.NewReader(value)
+	uses, parts = int(in.Uint(math.MaxInt32, "uses")), int(in.Uint(crl.MaxSize/crlPart, "parts"))
+	if err := in.Close(); err != nil {
+		return 0, 0, damaged("a CRL's uses", err)
+	}
+	return uses, parts, nil
+}
+
 func (tx *Tx) setUses(h wire.Hash, uses, parts int) error {
 	return tx.batch.Set(hashKey(usesSpace, h), der.AppendUint(der.AppendUint(nil, uint64(uses)), uint64(parts)))
 }
 
-func readCRL(r kv.Reader, h wire.Hash) (raw []byte, err error) {
-	prefix := hashKey(crlSpace, h)
+func readCRL(r kv.Reader, h wire.Hash) ([]byte, error) {
+	_, parts, err := usesOf(r, h)
+	if err != nil {
+		return nil, err
+	}
+	raw, prefix := make([]byte, 0, parts*crlPart), hashKey(crlSpace, h)
 	err = r.Scan(prefix, kv.PrefixEnd(prefix), func(_, part []byte) error {
 		raw = append(raw, part...)
 		return nil
