@@ -18,7 +18,7 @@ func (r *Resolver) ask(l *link, name string, rule *trustpkg.EffectiveRule, wake 
 	return l.answers.join(r.tasks, name, h.backlog(), wake, func(ctx context.Context) (*evidence.Answer, error) {
 		var beside *flight[*evidence.Charter]
 		if h.charter == nil {
-			beside = r.askCharter(l, rule.Timeout, nil)
+			beside = r.askCharter(l, nil, rule.Timeout, nil)
 		}
 		fetched, began := r.config.Now(), time.Now()
 		a, ok, failures := race(ctx, l, rule.Timeout, func(ctx context.Context, way fetch.Way) (*evidence.Answer, error) {
@@ -69,9 +69,13 @@ func (r *Resolver) askPage(l *link, name string, hash wire.Hash, rule *trustpkg.
 }
 
 // askCharter fetches the map's current charter, to choose by and to have when its first answer comes.
-func (r *Resolver) askCharter(l *link, timeout time.Duration, wake chan<- struct{}) *flight[*evidence.Charter] {
+// seen is the one that the caller found. If that is nil, one that has come since will do.
+func (r *Resolver) askCharter(l *link, seen *evidence.Charter, timeout time.Duration, wake chan<- struct{}) *flight[*evidence.Charter] {
 	return l.current.join(r.tasks, struct{}{}, 1, wake, func(ctx context.Context) (*evidence.Charter, error) {
 		before := l.health().charter
+		if seen == nil && before != nil {
+			return before, nil
+		}
 		defer func() {
 			l.mu.Lock()
 			defer l.mu.Unlock()

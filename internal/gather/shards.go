@@ -76,7 +76,7 @@ func (g *gathering) learn(p *party) {
 	due := time.Since(p.link.learned) >= relearnAfter
 	p.link.mu.Unlock()
 	if due {
-		p.learned, p.learning = true, g.askCharter(p.link, g.Rule.Timeout, g.wake)
+		p.learned, p.learning = true, g.askCharter(p.link, p.health.charter, g.Rule.Timeout, g.wake)
 	}
 }
 
@@ -97,7 +97,7 @@ func (r *Resolver) explainRefusal(ctx context.Context, l *link, name string, tim
 		return
 	}
 	if c := l.health().charter; beside == nil && c != nil && c.Covers(name) {
-		beside = r.askCharter(l, timeout, nil)
+		beside = r.askCharter(l, c, timeout, nil)
 	}
 	if beside != nil {
 		select {
