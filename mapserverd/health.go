@@ -7,10 +7,9 @@ import (
 	"io"
 	"net/http"
 	"time"
-)
 
-// defaultReadyAge is the default max_age of a trust package.
-const defaultReadyAge = 24 * time.Hour
+	"github.com/fpki-go/fpki/internal/wire"
+)
 
 func (s *Server) clock() time.Time {
 	if s.config.Now != nil {
@@ -41,7 +40,7 @@ func (s *Server) checkReady() error {
 	if complete.IsZero() {
 		return errors.New("the map has not caught up with its logs yet")
 	}
-	if age := s.clock().Sub(complete); age >= cmp.Or(s.config.ReadyAge, defaultReadyAge) {
+	if age := s.clock().Sub(complete); age >= cmp.Or(s.config.ReadyAge, wire.DefaultMaxAge) {
 		return fmt.Errorf("the map was last complete %v ago", age.Round(time.Second))
 	}
 	return s.checkOpen()
