@@ -16,8 +16,8 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/format"
 	"github.com/fpki-go/fpki/internal/textfile"
-	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
 
 // The key file has keyFormat's line, and perhaps inUse at its end. A line with a

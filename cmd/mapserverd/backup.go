@@ -11,6 +11,7 @@ import (
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
 	"github.com/fpki-go/fpki/internal/cli"
+	"github.com/fpki-go/fpki/internal/format"
 	"github.com/fpki-go/fpki/internal/printable"
 	"github.com/fpki-go/fpki/mapserverd"
 )
@@ -51,9 +52,6 @@ by a complete backup. The signing key is not in it.`,
 	return cmd
 }
 
-// backupVersion is that of the backups which this program writes.
-const backupVersion = 1
-
 // checkReplaceable keeps a slip from replacing a key, a device or any other file, and
 // leaves a later release's backup alone.
 func checkReplaceable(path string) error {
@@ -71,12 +69,10 @@ func checkReplaceable(path string) error {
 		if err != nil || len(first) == 0 {
 			return err
 		}
-		var version uint64
-		if _, err := fmt.Sscanf(string(first), "fpki map backup, version %d", &version); err == nil {
-			if version > backupVersion {
-				return fmt.Errorf("%s is a backup of version %d, and this program writes version %d, so it is left alone", path, version, backupVersion)
-			}
+		if _, err := format.Backup.Cut(string(first)); err == nil {
 			return nil
+		} else if !errors.Is(err, format.ErrOther) {
+			return fmt.Errorf("%s is left alone: %w", path, err)
 		}
 	}
 	return fmt.Errorf("%s exists and is not a backup, so it is left alone", path)

@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/atomicfile"
+	"github.com/fpki-go/fpki/internal/format"
 	"github.com/fpki-go/fpki/internal/textfile"
 	"github.com/fpki-go/fpki/internal/wire"
-	"github.com/fpki-go/fpki/mapserverd/internal/format"
 )
 
 // stateVersion covers the auditor's whole folder, but for the evidence. It goes up with
-// kv.Version, so that one map's replica is not opened before another's is refused.
+// format.StoreVersion, so that one map's replica is not opened before another's is refused.
 const stateVersion = 1
 
 var stateFormat = format.Format{Name: "audit state", Version: stateVersion}

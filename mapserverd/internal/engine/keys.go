@@ -12,7 +12,7 @@ import (
 )
 
 // The first byte of each key. A change to any key or value, those of pager and smt
-// included, takes a new kv.Version. Package pager has b, g, n and p, and moveSpace is zero.
+// included, takes a new format.StoreVersion. Package pager has b, g, n and p, and moveSpace is zero.
 const (
 	sharedSpace   = 'a' // hash: the number and the lease of the blob with a CA's certificate or key
 	recordSpace   = 'c' // ID: a record
@@ -31,7 +31,7 @@ const (
 	serialSpace   = 's' // issuer, serial, ID: nothing; leads from a CRL entry to records
 	treeSpace     = 't' // start of the salt, name: the tree nested in its entry
 	usesSpace     = 'u' // hash: how many uses and parts a CRL has
-	versionSpace  = 'v' // kv.Version
+	versionSpace  = 'v' // format.StoreVersion
 	evidenceSpace = 'w' // ID: the hash of a CRL that lists it
 	expirySpace   = 'x' // notAfter, ID: nothing; leads from a time to records
 	leaseSpace    = 'y' // end of a lease, hash: nothing; leads from a time to sharedSpace

@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/fpki-go/fpki/internal/der"
+	"github.com/fpki-go/fpki/internal/format"
 	"github.com/fpki-go/fpki/internal/wire"
 	"github.com/fpki-go/fpki/mapserverd/internal/kv"
 	"github.com/fpki-go/fpki/mapserverd/internal/suffix"
@@ -56,7 +57,7 @@ func checkUsable(r kv.Reader) error {
 		return cmp.Or(err, ErrNoHead)
 	}
 	in := der.NewReader(version)
-	if in.Version(kv.Version); in.Close() != nil {
+	if in.Version(format.StoreVersion); in.Close() != nil {
 		return fmt.Errorf("cannot use the store: %w", in.Close())
 	}
 	return nil
@@ -116,7 +117,7 @@ func (tx *Tx) adopt(old *setup) error {
 	}
 	tx.roots = der.AppendList(nil, roots)
 	err := errors.Join(
-		tx.batch.Set([]byte{versionSpace}, der.AppendUint(nil, kv.Version)),
+		tx.batch.Set([]byte{versionSpace}, der.AppendUint(nil, format.StoreVersion)),
 		tx.batch.Set([]byte{rootsSpace}, tx.roots))
 	if err != nil || old != nil && bytes.Equal(s.charterBlob, old.charterBlob) {
 		return err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fpki-go/fpki/internal/der"
+	"github.com/fpki-go/fpki/internal/format"
 	"github.com/fpki-go/fpki/internal/testca"
 	"github.com/fpki-go/fpki/internal/tree"
 	"github.com/fpki-go/fpki/internal/wire"
@@ -93,11 +94,11 @@ func TestOpenRefusals(t *testing.T) {
 		batch := must(store.Begin())
 		check(t, errors.Join(batch.Set([]byte{versionSpace}, der.AppendUint(nil, v)), batch.Commit(), store.Close()))
 	}
-	setVersion(kv.Version + 1)
+	setVersion(format.StoreVersion + 1)
 	if _, ok := errors.AsType[*der.VersionError](m.open(Options{})); !ok {
 		t.Fatal("a newer store was not refused by its version")
 	}
-	setVersion(kv.Version)
+	setVersion(format.StoreVersion)
 	check(t, m.open(Options{Salt: &testSalt}))
 	if h := m.Head(); h.Revision != before.Revision+1 || h.Charter != before.Charter {
 		t.Errorf("the refusals left a trace: %+v, then %+v", before, h)

@@ -10,7 +10,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/fpki-go/fpki/mapserverd/internal/format"
+	"github.com/fpki-go/fpki/internal/format"
 )
 
 // A dump is all the keys and values of a store, of whatever kind:
@@ -27,8 +27,6 @@ const (
 	loadBatch    = 8 << 20
 )
 
-var dumpFormat = format.Format{Name: "map backup", Version: Version}
-
 // ErrBadDump is in each error that blames the content of a dump.
 var ErrBadDump = errors.New("the backup is unusable")
 
@@ -36,7 +34,7 @@ var ErrBadDump = errors.New("the backup is unusable")
 func Dump(w io.Writer, r Reader) error {
 	sum := sha256.New()
 	out := bufio.NewWriterSize(io.MultiWriter(w, sum), 64<<10)
-	fmt.Fprintln(out, dumpFormat.Line())
+	fmt.Fprintln(out, format.Backup.Line())
 	var lengths [8]byte
 	put := func(key, value []byte) error {
 		binary.BigEndian.PutUint32(lengths[:], uint32(len(key)))
@@ -66,11 +64,11 @@ func Dump(w io.Writer, r Reader) error {
 // CheckDump looks at the first line of a dump, and returns a reader of all of it.
 func CheckDump(r io.Reader) (*bufio.Reader, error) {
 	in := bufio.NewReaderSize(r, 64<<10)
-	start, err := in.Peek(len(dumpFormat.Line()) + 16) // room for any version
+	start, err := in.Peek(len(format.Backup.Line()) + 16) // room for any version
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	rest, err := dumpFormat.Cut(string(start))
+	rest, err := format.Backup.Cut(string(start))
 	if err == nil && !strings.HasPrefix(rest, "\n") {
 		err = errors.New("its first line is cut short or has a wrong end")
 	}
@@ -88,7 +86,7 @@ func ReadDump(r io.Reader, visit func(key, value []byte) error) error {
 	if err != nil {
 		return err
 	}
-	line, sum := []byte(dumpFormat.Line()+"\n"), sha256.New()
+	line, sum := []byte(format.Backup.Line()+"\n"), sha256.New()
 	_, _ = in.Discard(len(line)) // it is in the buffer
 	sum.Write(line)
 	offset := int64(len(line))

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"strings"
 	"testing"
+
+	"github.com/fpki-go/fpki/internal/format"
 )
 
 func emptyStore(tb testing.TB) Store {
@@ -76,7 +78,7 @@ func TestAnyDamageToADumpIsFound(t *testing.T) {
 
 func FuzzReadDump(f *testing.F) {
 	f.Add(dumpOf(f, "one", ""))
-	f.Add([]byte(dumpFormat.Line() + "\n\x00\x00\x00\x01\x03\xff\xff\xff"))
+	f.Add([]byte(format.Backup.Line() + "\n\x00\x00\x00\x01\x03\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if err := readAllOf(data); err != nil && !errors.Is(err, ErrBadDump) {
 			t.Fatal(err)

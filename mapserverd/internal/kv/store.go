@@ -11,15 +11,8 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/fpki-go/fpki/mapserverd/internal/format"
+	"github.com/fpki-go/fpki/internal/format"
 )
-
-// Version covers all that a store holds, in a folder, a database or a dump: its layout, and
-// every key and value of its users. Each of the three states it where it can be read first,
-// since opening one for writing already changes it.
-const Version = 1
-
-var folderFormat = format.Format{Name: "map store", Version: Version}
 
 type store struct {
 	db    *pebble.DB
@@ -47,7 +40,7 @@ func Open(dir string, opts Options) (Store, error) {
 }
 
 func openFolder(dir string, opts Options) (*store, error) {
-	if _, err := folderFormat.Check(dir); err != nil { // before the lock's file is made
+	if _, err := format.Store.Check(dir); err != nil { // before the lock's file is made
 		return nil, err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
@@ -73,7 +66,7 @@ func open(disk vfs.FS, dir string, opts Options) (*store, error) {
 		return nil, fmt.Errorf("%w (%w)", ErrLocked, err)
 	}
 	if !opts.ReadOnly && disk == vfs.Default { // a disk in memory is for tests
-		if err := folderFormat.Claim(dir); err != nil {
+		if err := format.Store.Claim(dir); err != nil {
 			return nil, errors.Join(err, lock.Close())
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/fpki-go/fpki/mapserverd/internal/kv"
+	"github.com/fpki-go/fpki/internal/format"
 )
 
 // lockClass is the first half of the advisory locks' keys: "fpki".
@@ -31,7 +31,7 @@ insert into fpki_schema values (%d)`
 type versionError int
 
 func (v versionError) Error() string {
-	return fmt.Sprintf("the database's schema has version %d, and this program reads version %d: upgrade the program", int(v), kv.Version)
+	return fmt.Sprintf("the database's schema has version %d, and this program reads version %d: upgrade the program", int(v), format.StoreVersion)
 }
 
 func checkSchema(ctx context.Context, conn *pgx.Conn) error {
@@ -41,7 +41,7 @@ func checkSchema(ctx context.Context, conn *pgx.Conn) error {
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == undefinedTable {
 		return ErrNoMap
 	}
-	if err == nil && version != kv.Version {
+	if err == nil && version != format.StoreVersion {
 		return versionError(version)
 	}
 	return err
@@ -51,7 +51,7 @@ func checkSchema(ctx context.Context, conn *pgx.Conn) error {
 func makeSchema(ctx context.Context, conn *pgx.Conn) error {
 	err := checkSchema(ctx, conn)
 	if errors.Is(err, ErrNoMap) {
-		_, err = conn.Exec(ctx, fmt.Sprintf(schema, kv.Version)) // one message is one transaction
+		_, err = conn.Exec(ctx, fmt.Sprintf(schema, format.StoreVersion)) // one message is one transaction
 	}
 	return err
 }

@@ -35,6 +35,9 @@ func (f Format) Line() string { return f.prefix() + strconv.Itoa(f.Version) }
 
 func (f Format) prefix() string { return "fpki " + f.Name + ", version " }
 
+// ErrOther is in the error for text that is no version of a format.
+var ErrOther = errors.New("it does not begin as one does")
+
 // Cut returns what follows the line at the start of text. Its errors quote none of text,
 // which may be a secret.
 func (f Format) Cut(text string) (rest string, err error) {
@@ -43,7 +46,7 @@ func (f Format) Cut(text string) (rest string, err error) {
 	version, err := strconv.Atoi(after[:len(after)-len(rest)])
 	switch {
 	case !ok || err != nil || after[0] == '0':
-		return "", fmt.Errorf("it is no fpki %s: it does not begin as one does", f.Name)
+		return "", fmt.Errorf("it is no fpki %s: %w", f.Name, ErrOther)
 	case version != f.Version:
 		return "", fmt.Errorf("the %s has version %d, and this program reads version %d: upgrade the program", f.Name, version, f.Version)
 	}
