@@ -60,11 +60,13 @@ func (m *subject) checkTime(head wire.Head, signed []byte) error {
 	}
 	// The proof takes the place of what was found while the silence lasted.
 	m.state.Findings = slices.DeleteFunc(m.state.Findings, func(f Finding) bool {
-		return f.Kind == MissedInterval && f.Revision == head.Revision && !f.Proven
+		return unprovenSilence(f) && f.Revision == head.Revision
 	})
 	return m.find(evidence{Kind: MissedInterval, Revision: head.Revision, Detail: silence,
 		Heads: [][]byte{m.replica.SignedHead(), signed}, Charter: charter.Marshal()}, nil)
 }
+
+func unprovenSilence(f Finding) bool { return f.Kind == MissedInterval && !f.Proven }
 
 // checkServed takes the head that clients get now, and sees that there are new ones.
 func (m *subject) checkServed(ctx context.Context) error {
@@ -116,11 +118,16 @@ func (m *subject) checkAge(ctx context.Context, head wire.Head, signed []byte, n
 		}
 		head, _ = wire.ParseHead(signed) // leaf has parsed it
 	}
-	if now.Sub(head.Time) <= longest || head.Revision < m.state.Latest {
+	// Under a charter that the replica has not reached, the interval may be another.
+	if now.Sub(head.Time) <= longest || head.Revision < m.state.Latest || head.Charter != m.replica.Head().Charter {
 		return nil
 	}
 	if m.config.Replay {
 		m.gap("the latest head was old by the auditor's clock, which was set for a replay")
+		return nil
+	}
+	// A clock that is off makes every head look old, and would leave no room for a proof.
+	if slices.ContainsFunc(m.state.Findings, unprovenSilence) {
 		return nil
 	}
 	return m.find(evidence{Kind: MissedInterval, Revision: head.Revision + 1, Heads: [][]byte{signed},
