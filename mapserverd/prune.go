@@ -17,7 +17,7 @@ func (s *Server) startPruning(every time.Duration) {
 	s.tasks.Go(func(ctx context.Context) {
 		timer := time.NewTimer(every)
 		defer timer.Stop()
-		counted, doubted := time.Now(), false
+		counted, doubted, held := time.Now(), false, false
 		for {
 			select {
 			case <-ctx.Done():
@@ -25,9 +25,9 @@ func (s *Server) startPruning(every time.Duration) {
 			case <-timer.C:
 			}
 			var pruned engine.Pruned
-			start := time.Now()
+			start, limit := time.Now(), s.pruneLimit()
 			err := s.update(func(tx *engine.Tx) (err error) {
-				pruned, err = tx.Prune(start.Sub(counted), s.pruneLimit())
+				pruned, err = tx.Prune(start.Sub(counted), limit)
 				return err
 			})
 			timer.Reset(every)
@@ -41,6 +41,12 @@ func (s *Server) startPruning(every time.Duration) {
 				s.config.Logger.Warn("the clock has jumped ahead or the map was down, so pruning lags for now: check the clock",
 					"ahead", pruned.Doubted.Round(time.Minute), "believed_after", engine.Probation)
 			}
+			stale := limit != nil && !limit.IsZero() && s.clock().Sub(*limit) > engine.Retention
+			if stale && !held {
+				s.config.Logger.Warn("no log's head is recent, so pruning has stopped: check the clock, and follow a live log or take all logs out of the charter",
+					"latest_head", limit.UTC().Format(time.RFC3339))
+			}
+			held = stale
 			if counted, doubted = start, pruned.Doubted > 0; len(pruned.IDs) > 0 {
 				s.config.Logger.Debug("pruned expired certificates", "count", len(pruned.IDs))
 			}
