@@ -18,7 +18,7 @@ const (
 	maxExcess = 64 << 20
 )
 
-// What parsed items take, in bytes. They are fixed so that all machines refuse alike.
+// What parsed items take on a 64-bit machine, in bytes.
 const (
 	recordCost = 184
 	pathCost   = 56
