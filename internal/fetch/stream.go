@@ -2,6 +2,7 @@ package fetch
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -136,7 +137,7 @@ func (s *stream) exchange(ctx context.Context, q query) ([]byte, error) {
 		if len(p.reply) > 0 {
 			return <-p.reply, nil
 		}
-		return nil, s.err
+		return nil, cmp.Or(ctx.Err(), s.err) // giving up during the write ends the stream too
 	}
 }
 
