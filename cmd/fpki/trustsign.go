@@ -96,10 +96,9 @@ func checkReplaceable(r releaseReport, file []byte) error {
 		return fmt.Errorf("%s is a signed package of version %d, and this program writes version %d: %w",
 			r.File, version, signedpkg.Version, trustpkg.ErrNewerFormat)
 	}
-	last, err := signedpkg.Parse(r.File, string(old))
-	if err == nil && r.Serial <= last.Serial && signedpkg.TextOf(old) != signedpkg.TextOf(file) {
+	if last, ok := signedpkg.SerialOf(string(old)); ok && r.Serial <= last && signedpkg.TextOf(old) != signedpkg.TextOf(file) {
 		return fmt.Errorf("%s has serial %d, and clients that have seen it take only a higher one: raise --serial, "+
-			"or remove the file if it was never published", r.File, last.Serial)
+			"or remove the file if it was never published", r.File, last)
 	}
 	return nil
 }

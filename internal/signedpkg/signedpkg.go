@@ -56,6 +56,15 @@ func VersionOf(file []byte) int {
 	return 0
 }
 
+// SerialOf returns the serial that a clean file or a Text claims, whatever follows it.
+func SerialOf(text string) (serial uint64, ok bool) {
+	_, rest, _ := strings.Cut(text, "\n")
+	line, _, _ := strings.Cut(rest, "\n")
+	number, ok := strings.CutPrefix(line, "serial ")
+	serial, err := strconv.ParseUint(number, 10, 64)
+	return serial, ok && err == nil
+}
+
 // TextOf returns what comes before the signatures of a clean file.
 func TextOf(file []byte) string {
 	return string(file[:bytes.LastIndex(file, []byte("\n\n"))+1])
@@ -80,8 +89,8 @@ func Parse(name, text string) (r Release, err error) {
 	if len(lines) <= headerLines {
 		return r, fmt.Errorf("%s: the serial, the expiry or the contents are missing", name)
 	}
-	serial, ok := strings.CutPrefix(lines[1], "serial ")
-	if r.Serial, err = strconv.ParseUint(serial, 10, 64); !ok || err != nil {
+	var ok bool
+	if r.Serial, ok = SerialOf(text); !ok {
 		return r, fmt.Errorf(`%s:2: want "serial" and a number, not %.100q`, name, lines[1])
 	}
 	expires, ok := strings.CutPrefix(lines[2], "expires ")
